@@ -16,7 +16,8 @@ from monitor.alerts.context import AlertContext
 from monitor.alerts.lifecycle import raise_alerts
 from monitor.alerts.outages import Outage, StoreOutageAlerts
 from monitor.alerts.tasks import load_policy, run_alerts
-from monitor.errors import InputError
+from monitor.errors import InputError, UnavailableError
+from monitor.ledger.keys import SigningKey
 from monitor.mqtt.address import BrokerAddress
 from monitor.mqtt.topics import Topics
 from monitor.plans.parsing import parse_plan, read_plan_text
@@ -28,11 +29,13 @@ from monitor.service.broker_connection import (
     EmbeddedConnection,
     ExternalConnection,
 )
+from monitor.service.chain_watch import keep_checking_chain
 from monitor.service.demonstrations import keep_demonstrating
 from monitor.service.monitor import Monitor
 from monitor.service.settings import DEFAULT_MQTT_PORT, Settings, check_mqtt, check_public_url
+from monitor.service.signer import enter_stop
 from monitor.service.writer import CommitResult
-from monitor.store.database import BlockedStoreError, StoreError
+from monitor.store.database import BlockedStoreError, DamagedStoreError, StoreError
 from monitor.web.server import serve_http
 
 Part = Coroutine[Any, Any, None]
@@ -42,6 +45,7 @@ UNANSWERED_AFTER_S = 15  # a store that keeps the writer this long is taken to b
 STUCK_AFTER_S = 60  # a writer silent this long is left to systemd's watchdog
 SETTINGS_ACTOR = "settings"
 _RETRY_S = 0.5
+_STOP_ENTRY_LIMIT_S = 3.0
 
 log = structlog.get_logger()
 
@@ -53,6 +57,8 @@ class Daemon:
         for text, name in self._plans:
             parse_plan(text, name)  # before anything is written
         check_public_url(settings)
+        if (key := settings.location.signing_key) and key.exists():
+            SigningKey.read(key)  # a standby must not find it unusable only when it takes over
         self._bridges = read_bridges(settings)
         bridged = [topic for each in self._bridges for topic in getattr(each.source, "topics", ())]
         # A bridge that listens to `#` is no sign that a mistyped topic is the rig's own.
@@ -66,6 +72,7 @@ class Daemon:
         self._parts: list[asyncio.Task[None]] = []
         self._failure: BaseException | None = None
         self._connection: BrokerConnection | None = None
+        self._start_entered = False
 
     async def run(self) -> None:
         """Run until a signal, or raise what stopped a part."""
@@ -82,6 +89,7 @@ class Daemon:
             self._monitor.health.phase = "stopping"
             if self._failure is None:
                 await self._drain()
+                await self._enter_stop()
             for part in reversed(self._parts):
                 part.cancel()
                 await asyncio.wait([part], timeout=DRAIN_LIMIT_S)
@@ -129,6 +137,7 @@ class Daemon:
         self._add(connection.run())
         self._add(run_alerts(self._alerts, store_outage))
         self._add(keep_demonstrating(monitor))
+        self._add(keep_checking_chain(monitor))
         for bridge in self._bridges:
             self._add(keep_bridging(bridge, address, monitor))
         host, port = listeners.reach(http)
@@ -194,7 +203,9 @@ class Daemon:
     async def _load_and_start_tests(self) -> None:
         while True:
             try:
-                await self._monitor.intake.command(lambda work: None)
+                if not self._start_entered:
+                    await self._monitor.intake.command(self._monitor.writer.enter_start)
+                    self._start_entered = True
                 await self._monitor.start_all(self._plans, SETTINGS_ACTOR)
                 return
             except StoreError:  # the intake reports it
@@ -222,6 +233,15 @@ class Daemon:
                     f"READY=1\nWATCHDOG=1\nSTATUS={health.problem or 'Receiving events.'}"
                 )
             await asyncio.sleep(1 if ready else 0.05)
+
+    async def _enter_stop(self) -> None:
+        if not self._start_entered:
+            return
+        try:
+            async with asyncio.timeout(_STOP_ENTRY_LIMIT_S):
+                await self._monitor.command(enter_stop)
+        except (TimeoutError, UnavailableError, DamagedStoreError) as error:
+            log.warning("the stop could not be entered in the ledger", why=str(error))
 
     async def _drain(self) -> None:
         """Store and acknowledge what has arrived, and publish what follows from it."""

@@ -43,3 +43,15 @@ def rounded_up(time: float) -> str:
     """A time to reach, so that reaching the printed time is enough."""
     step = min(1.0, 10.0 ** (math.floor(math.log10(time)) - 5)) if time > 0 else 1.0
     return figure(math.ceil(time / step * (1 - 1e-12)) * step)
+
+
+def moment(at: str) -> str:
+    return f"{at[:10]} {at[11:19]} UTC"
+
+
+def file_size(size_bytes: int) -> str:
+    if size_bytes < 1024:
+        return count(size_bytes, "byte")
+    return (
+        f"{size_bytes / 2**10:,.0f} KiB" if size_bytes < 2**20 else f"{size_bytes / 2**20:.3g} MiB"
+    )

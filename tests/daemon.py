@@ -29,7 +29,7 @@ class Daemon:
         self.url = f"http://127.0.0.1:{self.http_port}"
         self.broker_url = f"mqtt://127.0.0.1:{self.mqtt_port}"
         self.location = Location(self.data, database)
-        self.store_arguments = ["--database", database] if database else ["--data", self.data]
+        self.store_arguments = ["--data", self.data, *["--database", database] * bool(database)]
         self.arguments = [*self.store_arguments, "--http-port", self.http_port]
         self.arguments += ["--broker", broker.url] if broker else ["--mqtt-port", self.mqtt_port]
         for number, text in enumerate(plans):

@@ -14,10 +14,10 @@ from monitor.ledger.queries import Filter, walk
 from monitor.ledger.saved import load_test
 from monitor.plans.parsing import parse_plan
 from monitor.plans.terms import Risks
+from monitor.service.arrivals import Arrival
 from monitor.service.monitor import Monitor
 from monitor.service.revisions import PendingRevision
 from monitor.service.settings import Settings
-from monitor.service.unit_of_work import Arrival
 from monitor.store.database import Store
 from monitor.store.schema import head
 from tests.samples import REJECTING, failure, plan_text, running

@@ -22,7 +22,7 @@ from monitor.ledger.entry import MONITOR, RIG
 from monitor.ledger.kinds.account import AccountBody
 from monitor.store.schema import metadata
 
-Role = Literal["viewer", "operator"]
+Role = Literal["viewer", "operator", "reviewer"]  # each may do all that the one before may
 
 MIN_PASSWORD, MAX_PASSWORD = 10, 1024
 MAX_SESSIONS = 20  # an account's; one more login ends the oldest
@@ -32,7 +32,7 @@ NO_ACCOUNTS_WARNING = (
     "`lifemon user add NAME --role operator`."
 )
 # A viewer's session may be a wall screen, which nobody wants to log in again each morning.
-SESSION_S: dict[Role, int] = {"operator": 12 * 3600, "viewer": 365 * 86400}
+SESSION_S: dict[Role, int] = {"operator": 12 * 3600, "reviewer": 12 * 3600, "viewer": 365 * 86400}
 
 _NAME = re.compile(r"\w[\w.@-]{0,63}")
 _RESERVED = (RIG, MONITOR, "settings")

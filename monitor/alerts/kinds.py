@@ -26,6 +26,14 @@ AlertKind = Literal[
     "store-back",
     "clock-step",
     "flood",
+    "similar-names",
+    "inspection-overdue",
+    "stale-times",
+    "review-returned",
+    "approval-withdrawn",
+    "approval-disputed",
+    "ledger-broken",
+    "signing-key",
 ]
 
 
@@ -39,17 +47,25 @@ class AlertSpec(NamedTuple):
 
 
 # These concern every test, so a route for some tests gets them too.
-OUTAGES: tuple[AlertKind, ...] = ("broker-down", "broker-back", "store-down", "store-back")
+OUTAGES: tuple[AlertKind, ...] = (
+    "broker-down",
+    "broker-back",
+    "store-down",
+    "store-back",
+    "ledger-broken",
+)
 
 # Whoever is told of verdicts must also be told when one is in doubt.
-ROUTED_WITH: dict[str, AlertKind] = {"disputed": "decision", "held": "decision"}
+ROUTED_WITH: dict[str, AlertKind] = dict.fromkeys(
+    ("disputed", "held", "approval-disputed", "approval-withdrawn"), "decision"
+)
 
 KINDS: dict[AlertKind, AlertSpec] = {
     "decision": AlertSpec(
         "action",
         "decided",
-        "Check that the chamber has stopped. `lifemon report {test} -o report.html` writes the "
-        "record to file.",
+        "Check that the chamber has stopped. `lifemon report {test} -o report.pdf` writes its "
+        "report.",
         clears=("decision", "reopened", "near-rejection", "held", "disputed", "late-failure"),
     ),
     "reopened": AlertSpec(
@@ -189,5 +205,57 @@ KINDS: dict[AlertKind, AlertSpec] = {
         "a flood of events is not being kept",
         "Find the sender with `lifemon audit`, and stop it. Valid events still count.",
         gathers=True,
+    ),
+    "similar-names": AlertSpec(
+        "warning",
+        "two units have nearly the same name",
+        "If they are one unit, correct the event. A plan that lists rig.serials refuses any other "
+        "name.",
+        gathers=True,
+    ),
+    "inspection-overdue": AlertSpec(
+        "action",
+        "an inspection is overdue",
+        "Inspect the units, and enter what you find with the time at which you really looked. If "
+        "the chamber has been stopped, log the downtime.",
+    ),
+    "stale-times": AlertSpec(
+        "action",
+        "some times do not allow for logged downtime",
+        "Correct those entries on the test's page. Until then, do not rely on an acceptance.",
+        clears=("stale-times",),
+    ),
+    "review-returned": AlertSpec(
+        "warning",
+        "returned by its reviewer",
+        "Settle what the reviewer asks, and have the test reviewed again.",
+        clears=("review-returned",),
+    ),
+    "approval-withdrawn": AlertSpec(
+        "action",
+        "its approval is withdrawn",
+        "Tell whoever had the report. The next one is a new revision.",
+        clears=("approval-withdrawn", "approval-disputed"),
+    ),
+    "approval-disputed": AlertSpec(
+        "action",
+        "disputed after it was approved",
+        "Tell whoever had the report. Withdraw the approval with `lifemon sign {test} --withdraw "
+        "--comment ...`, so that the test can be recounted.",
+        clears=("approval-disputed",),
+    ),
+    "ledger-broken": AlertSpec(
+        "action",
+        "the ledger does not verify",
+        "Keep a copy of the store as it is, run `lifemon verify`, and compare it with a backup. "
+        "The monitor goes on recording.",
+        clears=("ledger-broken",),
+    ),
+    "signing-key": AlertSpec(
+        "warning",
+        "the signing key has changed, or cannot be kept",
+        "If you replaced it, give your customers the new fingerprint. Otherwise set signing_key "
+        "to the lab's key, the same on a standby, and start the monitor again.",
+        clears=("signing-key",),
     ),
 }

@@ -12,7 +12,7 @@ from monitor.alerts.causes import Cause
 from monitor.alerts.destinations import Destination
 from monitor.alerts.kinds import KINDS, AlertKind
 from monitor.alerts.repository import ALERTS, DELIVERIES, drop_reminders
-from monitor.alerts.wording import words
+from monitor.alerts.wording import one_line, words
 from monitor.ledger.chain import Transaction
 from monitor.ledger.entry import MONITOR
 from monitor.ledger.kinds.alert import AlertBody
@@ -47,9 +47,13 @@ def raise_alerts(transaction: Transaction, causes: Sequence[Cause], policy: Poli
     return numbers
 
 
-def standing(connection: Connection, kind: AlertKind) -> dict[str | None, str | None]:
+def standing(
+    connection: Connection, kind: AlertKind, saying: str | None = None
+) -> dict[str | None, str | None]:
     """The tests with such an alert, even an acknowledged one, and when each was then last heard."""
     query = select(ALERTS.c.test, ALERTS.c.heard_at).where(_NOT_CLEARED, ALERTS.c.kind == kind)
+    if saying:
+        query = query.where(ALERTS.c.text == one_line(saying))
     return {row.test: row.heard_at for row in connection.execute(query)}
 
 
@@ -66,6 +70,9 @@ class _OpenAlerts:
         self._standing: dict[str | None, list[Row]] = defaultdict(list)
         self._new: list[Row] = []
         self._changed: dict[int, Row] = {}
+        self._outdated: dict[
+            str | None, Row
+        ] = {}  # tests' earlier news, and the alert that ends it
         connection, rows = transaction.connection, list[Any]()
         for values, named in values_lists([(test,) for test in tests if test is not None]):
             rows += execute(connection, f"{_STANDING} AND test IN ({values})", named)
@@ -85,7 +92,9 @@ class _OpenAlerts:
         # With stations, one unit's return says nothing of the others' stress.
         stations = cause.saved is not None and cause.saved.terms.plan.rig.traits.own_pace
         if not (stations and cause.kind == "excursion-over"):
-            self.clear(cause.test, spec.clears, f"see alert {row['id']}, {row['title']}.")
+            self.clear(cause.test, spec.clears, _see(row))
+        if "decision" in spec.clears and _follows_a_decision(cause):
+            self._outdated[cause.test] = row
         self._standing[cause.test].append(row)
         self._new.append(row)
         return int(row["id"])
@@ -98,6 +107,8 @@ class _OpenAlerts:
 
     def _raise(self, cause: Cause) -> Row:
         transaction, spec = self._transaction, KINDS[cause.kind]
+        if _is_good_news(cause):
+            spec = spec._replace(severity="info")
         title, text, advice = words(cause, cause.count)
         body = AlertBody(cause.kind, spec.severity, title, text, cause.count)
         entry = transaction.append(cause.test, MONITOR, body)
@@ -155,3 +166,26 @@ class _OpenAlerts:
             deliveries.drop(
                 self._transaction, DELIVERIES.c.alert.in_(withdrawn), "It is superseded."
             )
+        for test, row in self._outdated.items():
+            news = (ALERTS.c.test == test) & (ALERTS.c.kind == "decision")
+            news &= (ALERTS.c.id < row["id"]) & ALERTS.c.cleared.is_(None)
+            owed = DELIVERIES.c.alert.in_(connection.scalars(select(ALERTS.c.id).where(news)).all())
+            deliveries.drop(self._transaction, owed, "It is superseded.")
+            connection.execute(update(ALERTS).where(news).values(cleared=_see(row)))
+
+
+def _see(row: Row) -> str:
+    return f"see alert {row['id']}, {row['title']}."
+
+
+def _is_good_news(cause: Cause) -> bool:
+    """A test's first decision, if it accepts and the test ran as planned, needs nothing done."""
+    decision = cause.saved.decision if cause.saved and cause.kind == "decision" else None
+    if decision is None or decision.supersedes:
+        return False
+    return decision.verdict == "accept" and decision.risks_apply
+
+
+def _follows_a_decision(cause: Cause) -> bool:
+    latest = cause.saved.last_decision if cause.saved else None
+    return cause.kind != "decision" or bool(latest and latest.supersedes)

@@ -11,8 +11,8 @@ from monitor.alerts.causes import Cause
 from monitor.alerts.context import STORE_TROUBLE, AlertContext, Session
 from monitor.alerts.delivery_worker import back_off_s
 from monitor.alerts.destinations import Destination
-from monitor.alerts.wording import moment, unrecorded_message
-from monitor.formatting import span
+from monitor.alerts.wording import unrecorded_message
+from monitor.formatting import moment, span
 from monitor.ledger.chain import timestamp
 
 BLIP_S = 3.0  # trouble that ends sooner is not told

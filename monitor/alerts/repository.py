@@ -2,6 +2,7 @@
 
 import time
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from msgspec import Struct
@@ -168,6 +169,12 @@ def acknowledge(transaction: Transaction, number: int, actor: str, note: str = "
     body = AcknowledgementBody(number, alert.title, changes["note"], alert.count, sent)
     transaction.append(alert.test, actor, body)
     return _stop_reminders(transaction, number, **changes, remind_s=None)
+
+
+def acknowledge_all(
+    transaction: Transaction, numbers: Sequence[int], actor: str, note: str = ""
+) -> list[Alert]:
+    return [acknowledge(transaction, number, actor, note) for number in dict.fromkeys(numbers)]
 
 
 def shelve(

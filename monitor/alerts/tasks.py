@@ -11,6 +11,7 @@ from monitor.alerts.causes import Cause
 from monitor.alerts.context import AlertContext, Session
 from monitor.alerts.delivery_worker import DeliveryWorker
 from monitor.alerts.destinations import load_destinations
+from monitor.alerts.inspections import tell_of_inspections
 from monitor.alerts.outages import Outage, tell_of_broker
 from monitor.alerts.settings import AlertSettings
 from monitor.alerts.watchdog import Watchdog
@@ -40,6 +41,7 @@ async def run_alerts(context: AlertContext, store: Outage) -> None:
         tasks.create_task(watchdog.observe())
         tasks.create_task(watchdog.tell_of_rigs())
         tasks.create_task(tell_of_broker(context, watchdog.broker))
+        tasks.create_task(tell_of_inspections(context))
         tasks.create_task(_review_near_rejections(context))
         if any(saved.state.restored for saved in context.monitor.tests.values()):
             tasks.create_task(context.write(partial(_tell_of_restore, context)))

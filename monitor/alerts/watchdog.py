@@ -11,7 +11,7 @@ from monitor.alerts import lifecycle
 from monitor.alerts.causes import Cause
 from monitor.alerts.context import AlertContext, Session
 from monitor.alerts.outages import Outage
-from monitor.alerts.wording import moment
+from monitor.formatting import moment
 from monitor.ledger.saved import SavedTest
 from monitor.life.quantities import duration_s
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from monitor.alerts.causes import Cause
 from monitor.alerts.kinds import KINDS
 from monitor.alerts.repository import Alert, Severity
-from monitor.formatting import count, figure
+from monitor.formatting import count, figure, moment
 from monitor.ledger.saved import SavedTest
 from monitor.sequential.caveats import RISKS_DO_NOT_APPLY
 
@@ -39,10 +39,6 @@ def one_line(text: str, limit: int = _MAX_DETAIL) -> str:
     flat = " ".join(text.split())
     plain = "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in flat)
     return plain if len(plain) <= limit else plain[: limit - 3] + "..."
-
-
-def moment(at: str) -> str:
-    return f"{at[:10]} {at[11:19]} UTC"
 
 
 def words(cause: Cause, total: int = 1) -> Words:

@@ -45,7 +45,7 @@ def list_alerts(
 
 
 def _show(alert: "Alert") -> None:
-    from monitor.alerts.wording import moment
+    from monitor.formatting import moment
 
     state = {
         "open": "needs action" if alert.severity == "action" else "open",

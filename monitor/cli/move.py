@@ -14,7 +14,7 @@ def command(store: StoreOptions) -> None:
         raise InputError(
             "database: say where to move it, as --database postgresql://user@host/name."
         )
-    source = Location(target.data)
+    source = Location(target.data, signing_key=target.signing_key)
     print_findings(move(source, target))
     say(f"Moved to {target}. Start the monitor with that database.")
     say(f"{source} can still be read, but no monitor will run on it.")

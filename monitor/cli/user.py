@@ -25,7 +25,7 @@ app = typer.Typer(
 _MOST_TOKEN_DAYS = 36_500
 
 
-Role = Literal["viewer", "operator"]
+Role = Literal["viewer", "operator", "reviewer"]
 Name = Annotated[str, typer.Argument(metavar="NAME", help="The account's name.")]
 By = Annotated[
     str | None,
@@ -46,7 +46,9 @@ Label = Annotated[str, typer.Option(metavar="WORD", help="What the token is for.
 @with_groups
 def add(
     name: Name,
-    role: Annotated[Role, typer.Option(help="A viewer looks; an operator also acts.")],
+    role: Annotated[
+        Role, typer.Option(help="A viewer looks; an operator also acts; a reviewer also approves.")
+    ],
     store: StoreOptions,
     password_file: PasswordFile = None,
     no_password: Annotated[
@@ -64,7 +66,7 @@ def add(
         name = users.add_account(transaction, name, role, password_hash, actor)
         roles = {a.role for a in users.read_roster(transaction.connection).accounts.values()}
     say(f"Added the {role} {name}.")
-    if "operator" not in roles:
+    if roles == {"viewer"}:
         warn("there is no operator yet, so nobody can act through the dashboard or its API.")
 
 
@@ -110,7 +112,7 @@ def password(
 @with_groups
 def change_role(
     name: Name,
-    role: Annotated[Role, typer.Argument(metavar="ROLE", help="viewer or operator.")],
+    role: Annotated[Role, typer.Argument(metavar="ROLE", help="viewer, operator or reviewer.")],
     store: StoreOptions,
     by: By = None,
 ) -> None:

@@ -24,7 +24,9 @@ def command(
     json: JsonFlag = False,
 ) -> None:
     """Recheck the ledger's hashes and recompute every decision. Exits 1 on any difference."""
-    from monitor.ledger.verify import Checkpoint, Findings, Problem, verify
+    from monitor.ledger.entry import Problem
+    from monitor.ledger.verify import Findings, verify
+    from monitor.ledger.verify_chain import Checkpoint
     from monitor.store.database import DamagedStoreError
 
     checkpoints = [Checkpoint.parse(text) for text in checkpoint or ()]

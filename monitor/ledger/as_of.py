@@ -12,7 +12,7 @@ from monitor.ledger.kinds.event import EventBody
 from monitor.ledger.moments import parse_span
 from monitor.ledger.queries import Filter, entry_at, find, last_seq_before, ledger_end
 from monitor.ledger.replay import LedgerReplay
-from monitor.ledger.saved import SavedTest, load_test, load_tests
+from monitor.ledger.saved import SavedTest, load_test, load_tests, read_annotations
 
 _LOOK_BACK = 100
 
@@ -65,4 +65,5 @@ def _rewound(connection: Connection, saved: SavedTest, seq: int) -> SavedTest:
         unkept=0,  # the ledger does not say when those came
         last_decision=decision,
         demonstration=shown,
+        annotations=read_annotations(connection, saved.id, seq)[saved.id],
     )

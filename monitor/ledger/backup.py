@@ -16,6 +16,7 @@ from monitor.ledger.chain import Transaction
 from monitor.ledger.move import MOVED, copying, require_sound
 from monitor.ledger.restoring import MARK_AS_BACKUP, enter_restore
 from monitor.ledger.saved import SavedTest, load_tests
+from monitor.ledger.signatures import trust_at
 from monitor.ledger.verify import Findings, examine, verify
 from monitor.store.database import Store
 from monitor.store.engines import LOCK_WAIT_S
@@ -47,8 +48,10 @@ def back_up(store: Store, file: Path) -> Findings:
                 pass
         else:
             _snapshot(store.location.file, staged.file)
+        with store.read() as connection:
+            trust = trust_at(store.location, connection)
         with closing(Store(staged)) as copy:
-            findings = verify(copy)
+            findings = verify(copy, trust=trust)
         _put_in_place(staged.file, file, MARK_AS_BACKUP)
     return findings
 

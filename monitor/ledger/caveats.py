@@ -4,10 +4,12 @@ from collections.abc import Iterable, Iterator
 
 from monitor.formatting import count
 from monitor.ledger.chain import NOTABLE, Transaction
+from monitor.ledger.chamber_clock import describe_stale_times
 from monitor.ledger.entry import RIG, Entry
 from monitor.ledger.facts import Facts
 from monitor.ledger.kinds import read_body
 from monitor.ledger.kinds.event import EventBody
+from monitor.ledger.kinds.note import NoteBody
 from monitor.ledger.saved import SavedTest
 from monitor.ledger.strays import find_strays
 from monitor.sequential.caveats import Caveat
@@ -33,7 +35,10 @@ def ledger_caveats(
         connection, _SINCE_START, (NOTABLE, saved.id, saved.plan_seq, saved.plan_seq, saved.id)
     )
     topics = []
+    standing = {stoppage.seq for stoppage in saved.annotations.stoppages}
     for entry in sorted(Entry(*row) for row in rows):
+        if entry.kind == NoteBody.kind and entry.seq not in standing:
+            continue
         if entry.test is None and entry.kind == EventBody.kind:
             topics.append(entry.read(EventBody).topic or "")
         elif caveat := read_body(entry).caveat(entry):
@@ -41,6 +46,8 @@ def ledger_caveats(
     for code, (first, *more) in found.items():
         others = f" The ledger has {len(more):,} more like this." if more else ""
         yield Caveat(code, first.detail + others)
+    if stale := describe_stale_times(connection, saved):
+        yield Caveat("stale-times", stale)
     if mistyped := [topic for topic in topics if saved.id in topic.split("/")]:
         yield Caveat(
             "refused",

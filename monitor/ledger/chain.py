@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 import msgspec
 from sqlalchemy import Connection
 
-from monitor.ledger.entry import MONITOR, Body, Entry
+from monitor.ledger.entry import MONITOR, RIG, Body, Entry, needs_signature
 from monitor.ledger.kinds.clock import ClockBody
 from monitor.ledger.tables import ledger, marks
 from monitor.store.bulk import RowWriter, execute
@@ -60,6 +60,7 @@ class Transaction:
         self._slip_s: float = row.slip_s
         self._entries: list[Entry] = []
         self._marks: list[tuple[object, ...]] = []
+        self.needs_signature = False
         self.wall_s = time.time()
         self.at = timestamp(self.wall_s)
         last_s = seconds(row.at) if row.at else 0.0
@@ -102,6 +103,8 @@ class Transaction:
         self.hash = entry_hash(self.hash, self.seq, self.at, test, kind, actor, text)
         entry = Entry(self.seq, self.at, test, kind, actor, text, self.hash)
         self._entries.append(entry)
+        if actor != RIG and needs_signature(body, test, actor):
+            self.needs_signature = True
         if test is not None:
             for unit in units:
                 self._marks.append((unit_tag(unit), test, self.seq))

@@ -8,6 +8,7 @@ import msgspec
 from monitor.errors import InputError
 
 if TYPE_CHECKING:
+    from monitor.ledger.annotations import Annotations
     from monitor.ledger.replay import Applied, LedgerReplay
     from monitor.ledger.verify_test import Verifier
     from monitor.sequential.caveats import Caveat
@@ -35,6 +36,14 @@ class EntryError(InputError):
     """An entry does not fit those before it. The text completes "Entry 12 ..."."""
 
 
+class Problem(msgspec.Struct, frozen=True):
+    """Something that does not verify."""
+
+    text: str
+    seq: int | None = None
+    test: str | None = None
+
+
 class Description(NamedTuple):
     """An entry in words. It holds rigs' and users' text, which must be shown as text."""
 
@@ -51,6 +60,10 @@ class Body:
     revises: ClassVar[bool] = False  # it changes how earlier entries count: see `revise`
     supersedes_decision: ClassVar[bool] = False  # even if the outcome stays the same
     follows_cause: ClassVar[bool] = False  # it is committed with the entry before it
+    annotates: ClassVar[bool] = False  # see `annotate`
+    signed: ClassVar[bool] = False  # whoever makes it; so is all that a person does to a test
+    bars_approval: ClassVar[bool] = False  # whoever makes it changes the test's record
+    after_approval: ClassVar[bool] = False  # a person may add it to an approved test
 
     def describe(self, time_unit: str) -> Description:
         return Description(self.kind.capitalize())
@@ -62,6 +75,10 @@ class Body:
     def revise(self, replay: "LedgerReplay") -> None:
         """Tell a replay, before its first event, what this entry changes."""
 
+    def annotate(self, before: "Annotations", entry: Entry) -> "Annotations":
+        """Add to what is known of the test beside its events."""
+        return before
+
     def verify(self, verifier: "Verifier", applied: "Applied") -> None:
         """Raise EntryError if the entry is not what the monitor would have made."""
 
@@ -72,3 +89,9 @@ class Body:
     def caveat(self, entry: Entry) -> "Caveat | None":
         """What a later decision should tell its reader about this entry."""
         return None
+
+
+def needs_signature(body: Body | type[Body], test: str | None, actor: str) -> bool:
+    # A restore is entered by a command beside the monitor, which has no key.
+    by_person = actor != RIG and actor != MONITOR and test is not None and body.kind != "restore"
+    return body.signed or by_person

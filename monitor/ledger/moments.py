@@ -37,6 +37,16 @@ def parse_span(text: str, name: str, now: datetime | None = None) -> Span:
         raise InputError(f"{name}: {text[:80]!r} is not a date or time. {_MEND}") from error
 
 
+def parse_moment(text: str, name: str) -> str:
+    """As `parse_span`, for something that happened at one time."""
+    start, end = parse_span(text, name)
+    if datetime.fromisoformat(end) - datetime.fromisoformat(start) > timedelta(hours=1):
+        raise InputError(
+            f'{name}: {text[:80]!r} has no hour. Write it as "2026-03-14 09:30 local".'
+        )
+    return start
+
+
 def _stamp(moment: datetime) -> str:
     return moment.astimezone(UTC).isoformat(timespec="milliseconds")[:-6] + "Z"
 

@@ -3,10 +3,14 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 
-from sqlalchemy import Connection, MetaData, Table, column, select, table, text
+from sqlalchemy import Connection, MetaData, Table, column, inspect, select, table, text
 
 from monitor.errors import InputError, UnavailableError
 from monitor.ledger.chain import appending
+from monitor.ledger.keys import copy_key
+from monitor.ledger.queries import read_store_id
+from monitor.ledger.signatures import trust_at
+from monitor.ledger.tables import attachments
 from monitor.ledger.verify import Findings, examine
 from monitor.store.database import Store
 from monitor.store.location import Location
@@ -31,7 +35,10 @@ def move(source: Location, target: Location) -> Findings:
         with appending(old) as transaction:  # held throughout, so that no command adds an entry
             _close_to_writing(transaction.connection, source, target)
             with copying(old, target) as copy:
-                return require_sound(examine(copy), source)
+                store_id = read_store_id(copy)
+                findings = require_sound(examine(copy, trust=trust_at(source, copy)), source)
+                copy_key(source.key_file(store_id), target.key_file(store_id))
+                return findings
 
 
 def was_moved(connection: Connection) -> bool:
@@ -74,16 +81,19 @@ def copying(source: Store, target: Location) -> Iterator[Connection]:
             made = MetaData()
             made.reflect(connection)
             with source.read() as snapshot:
+                present = inspect(snapshot).get_table_names()  # an older format has fewer
                 for each in made.sorted_tables:
-                    _copy_table(each, snapshot, new, connection)
+                    if each.name in present and each.name != "alembic_version":
+                        _copy_table(each, snapshot, new, connection)
             yield connection
 
 
 def _copy_table(made: Table, snapshot: Connection, new: Store, connection: Connection) -> None:
     plain = table(made.name, *(column(each.name, each.type.as_generic()) for each in made.columns))
-    if made.name in ("head", "alembic_version"):  # the migrations give each a row
+    if made.name == "head":  # the migrations give it a row
         connection.execute(plain.delete())
-    rows = snapshot.execute(select(plain).execution_options(yield_per=_BATCH))
+    size = 1 if made.name == attachments.name else _BATCH
+    rows = snapshot.execute(select(plain).execution_options(yield_per=size))
     for batch in rows.partitions():
         with new.explained():  # or the error would name the source
             connection.execute(plain.insert(), [row._asdict() for row in batch])

@@ -1,6 +1,6 @@
 """Reading the ledger. Every filter is answered from an index, however long the ledger is."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 from sqlalchemy import ColumnElement, Connection, select
@@ -100,3 +100,15 @@ def ledger_end(connection: Connection) -> tuple[int, str, str]:
     """The last entry's seq, hash and time."""
     row = connection.execute(select(head)).one()
     return row.seq, row.hash, row.at
+
+
+def read_store_id(connection: Connection) -> str:
+    return str(connection.scalar(select(head.c.store_id)))
+
+
+def find_kinds(connection: Connection, kinds: Iterable[str], test: str | None) -> list[Entry]:
+    """Every entry of some rare kinds, of one test or of all."""
+    query = select(ledger).where(NOT_AN_EVENT, ledger.c.kind.in_(kinds))
+    # The concatenation keeps the database off the test's index, which has all its heartbeats.
+    named = query if test is None else query.where(ledger.c.test.concat("") == test)
+    return sorted(Entry(*row) for row in connection.execute(named))

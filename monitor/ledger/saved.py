@@ -1,5 +1,7 @@
 """Each test's saved state, which is what a restart loads."""
 
+import math
+from collections import defaultdict
 from collections.abc import Iterable
 
 import msgspec
@@ -8,16 +10,19 @@ from msgspec.structs import replace
 from sqlalchemy import Connection, select
 
 from monitor.errors import InputError, suggest
+from monitor.ledger.annotations import Annotations
 from monitor.ledger.entry import Entry
+from monitor.ledger.kinds import ENTRY_KINDS
 from monitor.ledger.kinds.decision import stored_decision
 from monitor.ledger.kinds.demonstration import DemonstrationBody
 from monitor.ledger.kinds.plan import PlanBody
-from monitor.ledger.queries import Filter, walk
+from monitor.ledger.queries import Filter, find_kinds, walk
 from monitor.ledger.tables import ledger, tests
+from monitor.plans.about import changed
 from monitor.plans.terms import Risks, Terms
 from monitor.sequential.machine import LifeTest
 from monitor.sequential.state import Demonstrated, State
-from monitor.sequential.status import Decision, Status, status_of
+from monitor.sequential.status import Decision, Review, Status, status_of
 from monitor.store.bulk import RowWriter
 
 
@@ -44,6 +49,7 @@ class SavedTest(Struct, frozen=True, kw_only=True):
     last_decision: Decision | None = None  # even if a correction has withdrawn it
     # The latest life shown by simulation. It joins the status, and a decision never changes for it.
     demonstration: DemonstrationBody | None = None
+    annotations: Annotations = Annotations()
 
     @property
     def id(self) -> str:
@@ -70,9 +76,22 @@ class SavedTest(Struct, frozen=True, kw_only=True):
             return later.demonstrated
         return decision.demonstrated if decision else None
 
+    @property
+    def about(self) -> dict[str, str]:
+        return changed(self.terms.plan.about, self.annotations.about)
+
+    @property
+    def review(self) -> Review | None:
+        """The latest, if it is of the decision that stands."""
+        reviews, decision = self.annotations.reviews, self.decision
+        return (
+            reviews[-1] if reviews and decision and reviews[-1].decision == decision.seq else None
+        )
+
     def status(self) -> Status:
         decision = self.decision and replace(self.decision, demonstrated=self.demonstrated)
-        return status_of(LifeTest(self.terms, self.state), self.risks, decision, self.unkept)
+        status = status_of(LifeTest(self.terms, self.state), self.risks, decision, self.unkept)
+        return replace(status, about=self.about, review=self.review)
 
 
 def load_tests(connection: Connection, only: str | None = None) -> dict[str, SavedTest]:
@@ -86,6 +105,7 @@ def load_tests(connection: Connection, only: str | None = None) -> dict[str, Sav
         decisions = {row.seq: stored_decision(Entry(*row)) for row in connection.execute(decided)}
         later = walk(connection, Filter(test=only, kind=DemonstrationBody.kind))
         demonstrations = {entry.test: entry.read(DemonstrationBody) for entry in later}
+        annotations = read_annotations(connection, only)
         for row in connection.execute(rows.order_by(tests.c.plan_seq)):
             plan = msgspec.json.decode(row.body, type=PlanBody)
             saved[row.id] = SavedTest(
@@ -99,12 +119,25 @@ def load_tests(connection: Connection, only: str | None = None) -> dict[str, Sav
                 unkept=row.unkept,
                 last_decision=decisions.get(row.decision_seq),
                 demonstration=demonstrations.get(row.id),
+                annotations=annotations[row.id],
             )
     except msgspec.DecodeError as error:
         raise InputError(
             f"A stored test cannot be read ({error}). Run `lifemon verify` to find the damage."
         ) from error
     return saved
+
+
+def read_annotations(
+    connection: Connection, only: str | None, up_to: float = math.inf
+) -> dict[str | None, Annotations]:
+    kinds = [kind for kind, body in ENTRY_KINDS.items() if body.annotates]
+    found: dict[str | None, Annotations] = defaultdict(Annotations)
+    for entry in find_kinds(connection, kinds, only):
+        if entry.seq <= up_to:
+            body = entry.read(ENTRY_KINDS[entry.kind])
+            found[entry.test] = body.annotate(found[entry.test], entry)
+    return found
 
 
 def load_test(connection: Connection, test: str) -> SavedTest:

@@ -65,3 +65,20 @@ facts = Table(
     Column("value", LargeBinary, nullable=False),
     sqlite_with_rowid=False,
 )
+
+# Each signs the hash of entry `seq`, and vouches that the monitor made those from `first_seq`.
+signatures = Table(
+    "signatures",
+    metadata,
+    Column("seq", Seq, primary_key=True, autoincrement=False),
+    Column("first_seq", Seq, nullable=False),
+    Column("public_key", Text, nullable=False),  # this and the signature are in hexadecimal
+    Column("signature", Text, nullable=False),
+)
+
+attachments = Table(
+    "attachments",
+    metadata,
+    Column("sha256", Text, primary_key=True),
+    Column("content", LargeBinary, nullable=False),
+)

@@ -1,48 +1,19 @@
 """Checking a store: its chain of hashes, and that all else follows from the events."""
 
-import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterable
 
 from msgspec import Struct
 from sqlalchemy import Connection, select, text
-from sqlalchemy.exc import DBAPIError
 
-from monitor.errors import InputError
-from monitor.formatting import count
-from monitor.ledger.chain import GENESIS, entry_hash
-from monitor.ledger.entry import Entry, EntryError
-from monitor.ledger.kinds import read_body
-from monitor.ledger.queries import Filter, entry_at, find, walk
+from monitor.ledger.entry import Problem
+from monitor.ledger.keys import Trust
+from monitor.ledger.signatures import trust_at
 from monitor.ledger.tables import facts, marks, tests
+from monitor.ledger.verify_accounts import account_problem
+from monitor.ledger.verify_chain import ChainCheck, Checkpoint
 from monitor.ledger.verify_test import MismatchError, Verifier
 from monitor.store.database import DamagedStoreError, Store
-from monitor.store.schema import head
-
-
-class Checkpoint(NamedTuple):
-    seq: int
-    hash: str
-
-    @classmethod
-    def parse(cls, written: str) -> "Checkpoint":
-        match = re.fullmatch(r"(\d{1,18}):([0-9a-f]{64})", "".join(written.lower().split()))
-        if not match:
-            raise InputError(
-                f"checkpoint: {written[:100]!r} is not SEQ:HASH. Give the seq, a colon, and all 64 "
-                "digits of the hash, from a decision, an alert or a report."
-            )
-        return cls(int(match[1]), match[2])
-
-    def __str__(self) -> str:
-        return f"{self.seq}:{self.hash}"
-
-
-class Problem(Struct, frozen=True):
-    text: str
-    seq: int | None = None
-    test: str | None = None
 
 
 class Findings(Struct):
@@ -53,18 +24,27 @@ class Findings(Struct):
     tests: int = 0
     decisions: int = 0
     checkpoint: str | None = None  # the ledger's end, if all is well
+    keys: list[str] = []  # the fingerprints of those that signed
+    keys_trusted: bool = False  # they were compared with a list from outside the store
+    signed_up_to: int = 0
 
     @property
     def ok(self) -> bool:
         return not self.problems
 
 
-def verify(store: Store, checkpoints: Iterable[Checkpoint] = ()) -> Findings:
-    """Reads one snapshot and writes nothing, so the monitor may be running."""
+def verify(
+    store: Store, checkpoints: Iterable[Checkpoint] = (), trust: Trust | None = None
+) -> Findings:
+    """Reads one snapshot and writes nothing, so the monitor may be running.
+
+    By default it trusts the keys that are listed beside the store's own.
+    """
     findings = Findings()
     try:
         with store.read() as connection:
-            end = _examine(connection, findings, checkpoints)
+            trust = trust or trust_at(store.location, connection)
+            end = _examine(connection, findings, checkpoints, trust)
             if connection.dialect.name == "sqlite":  # this also compares indexes with tables
                 answer = str(connection.scalar(text("PRAGMA integrity_check(1)")))
                 if answer != "ok":
@@ -75,10 +55,12 @@ def verify(store: Store, checkpoints: Iterable[Checkpoint] = ()) -> Findings:
     return findings
 
 
-def examine(connection: Connection, only: str | None = None) -> Findings:
+def examine(
+    connection: Connection, only: str | None = None, trust: Trust | None = None
+) -> Findings:
     """Within the caller's transaction: the whole chain, and every test or `only` one."""
     findings = Findings()
-    end = _examine(connection, findings, (), only)
+    end = _examine(connection, findings, (), trust or Trust(), only)
     findings.checkpoint = str(end) if findings.ok else None
     return findings
 
@@ -87,9 +69,10 @@ def _examine(
     connection: Connection,
     findings: Findings,
     checkpoints: Iterable[Checkpoint],
+    trust: Trust,
     only: str | None = None,
 ) -> Checkpoint:
-    chain = _Chain(connection)
+    chain = ChainCheck(connection, trust)
     findings.problems += chain.problems()
     findings.entries = chain.entries
     if not chain.readable:
@@ -109,109 +92,11 @@ def _examine(
             findings.problems.append(Problem(f"Test {name!r}: {error}", error.seq, name))
         findings.tests += verifier.replay.state is not None
         findings.decisions += verifier.decisions
+    signed = chain.signatures
+    findings.problems += filter(None, (account_problem(connection), signed.problem))
+    findings.keys, findings.signed_up_to = list(signed.keys), signed.last_seq
+    findings.keys_trusted = bool(trust.keys)
     return chain.end
-
-
-class _Chain:
-    def __init__(self, connection: Connection) -> None:
-        self._connection = connection
-        self._last = Entry(0, "", None, "", "", "", GENESIS)
-        self._first_break: Problem | None = None
-        self._first_unusable: Problem | None = None
-        self._breaks = 0
-        self.entries = 0
-        self.tests: set[str] = set()
-        self.readable = True
-
-    @property
-    def end(self) -> Checkpoint:
-        return Checkpoint(self._last.seq, self._last.hash)
-
-    def problems(self) -> Iterator[Problem]:
-        unreadable = self._follow_all()
-        if self._first_break:
-            yield self._first_break
-        if self._breaks > 1:
-            yield Problem(f"The chain breaks at {count(self._breaks - 1, 'later place')} too.")
-        yield from filter(None, (unreadable or self._check_head(), self._first_unusable))
-
-    def _follow_all(self) -> Problem | None:
-        try:
-            for entry in walk(self._connection, Filter()):
-                self._follow(entry)
-        except DBAPIError:
-            if self._connection.dialect.name != "sqlite":
-                raise
-            try:  # the page that failed, again one by one, to name the entry
-                while found := find(self._connection, Filter(after=self._last.seq), 1):
-                    self._follow(found[0])
-            except DBAPIError as error:
-                self.readable, seq = False, self._last.seq + 1
-                detail = str(error.orig).partition(" with text")[0]
-                return Problem(f"Entry {seq} cannot be read: the file is damaged ({detail}).", seq)
-        return None
-
-    def _follow(self, entry: Entry) -> None:
-        if problem := _broken_link(self._last, entry):
-            self._first_break = self._first_break or problem
-            self._breaks += 1
-        self._last = entry
-        self.entries += 1
-        if entry.test is not None:
-            self.tests.add(entry.test)
-        elif not self._first_unusable:  # a test's entries are read when it is replayed
-            try:
-                read_body(entry)
-            except EntryError as error:
-                self._first_unusable = Problem(f"Entry {entry.seq} {error}", entry.seq)
-
-    def _check_head(self) -> Problem | None:
-        rows, last = self._connection.execute(select(head)).all(), self._last
-        if len(rows) != 1 or not isinstance(rows[0].seq, int):
-            return Problem("The head row, which says where the ledger ends, is missing or altered.")
-        if rows[0].seq > last.seq:
-            return Problem(
-                f"Entry {last.seq + 1} is missing: the ledger's end is cut off. "
-                f"The head row says that it ran to entry {rows[0].seq}.",
-                last.seq + 1,
-            )
-        if rows[0].seq < last.seq:
-            added = rows[0].seq + 1
-            return Problem(f"Entry {added} lies beyond the end that the head row gives.", added)
-        if rows[0].hash != last.hash:
-            return Problem(
-                f"Entry {last.seq} or one before it is altered: the head row has another hash.",
-                last.seq,
-            )
-        return None
-
-    def check(self, checkpoint: Checkpoint) -> Problem | None:
-        seq, entry = checkpoint.seq, entry_at(self._connection, checkpoint.seq)
-        if checkpoint.hash == (entry.hash if entry else None if seq else GENESIS):
-            return None
-        why = "has another hash, so it or an earlier one was rewritten"
-        if entry is None:
-            why = f"is missing, and the ledger ends at {self._last.seq}"
-        return Problem(
-            f"The checkpoint does not hold: entry {seq} {why}. Or it is another store's.", seq
-        )
-
-
-def _broken_link(last: Entry, entry: Entry) -> Problem | None:
-    seq = last.seq + 1
-    if entry.seq > seq:
-        more = f", with all up to {entry.seq - 1}" if entry.seq > seq + 1 else ""
-        return Problem(f"Entry {seq} is missing{more}.", seq)
-    if entry.seq < seq or entry_hash(last.hash, *entry[:6]) != entry.hash:
-        return Problem(
-            f"Entry {entry.seq} is altered: its hash does not follow from its content and the "
-            "hash before it.",
-            entry.seq,
-            None if entry.test is None else str(entry.test),
-        )
-    if str(entry.at) < str(last.at) and entry.kind != "clock":
-        return Problem(f"Entry {seq} is dated before entry {last.seq}, with no clock step.", seq)
-    return None
 
 
 def _mark_hash(tag: bytes, seq: int) -> int:

@@ -3,13 +3,16 @@
 import msgspec
 from sqlalchemy import Connection, select
 
+from monitor.ledger.annotations import Annotations
+from monitor.ledger.attachments import read_file
 from monitor.ledger.chain import NOTABLE, unit_tag
 from monitor.ledger.comparing import differing, in_figures, same_fact
-from monitor.ledger.entry import EntryError
+from monitor.ledger.entry import MONITOR, RIG, Body, Entry, EntryError
 from monitor.ledger.facts import read_facts
 from monitor.ledger.kinds.event import EventBody
 from monitor.ledger.replay import Applied, LedgerReplay, ReplayError
 from monitor.ledger.tables import tests
+from monitor.plans.serials import folded
 from monitor.plans.terms import Risks
 from monitor.sequential.state import State
 from monitor.sequential.status import Decision, decision_of, same_outcome
@@ -26,6 +29,8 @@ class Verifier:
 
     def __init__(self, connection: Connection, test: str) -> None:
         self._connection, self._test = connection, test
+        self.annotations = Annotations()
+        self._changed_by: set[str] = set()
         self.replay = LedgerReplay(connection, test, hindsight=False)
         self.latest: Decision | None = None
         self.standing: Decision | None = None
@@ -36,6 +41,12 @@ class Verifier:
 
     def run(self) -> None:
         """Raises MismatchError at the first difference."""
+        self.check_entries()
+        self._check_row()
+        self._check_facts()
+
+    def check_entries(self) -> None:
+        """That part of `run` which needs no saved state."""
         try:
             for applied in self.replay.entries():
                 self._verify(applied)
@@ -45,8 +56,12 @@ class Verifier:
             problem = error if isinstance(error, EntryError) else f"cannot be used ({error})."
             raise MismatchError(f"entry {self.replay.seq} {problem}", self.replay.seq) from error
         self._check_nothing_due()
-        self._check_row()
-        self._check_facts()
+
+    def holds_file(self, digest: str) -> bool:
+        return read_file(self._connection, digest) is not None
+
+    def has_changed_record(self, name: str) -> bool:
+        return folded(name) in self._changed_by
 
     def recomputed(self) -> Decision | None:
         return decision_of(self.replay.run.test, Risks())
@@ -60,6 +75,7 @@ class Verifier:
         if not body.follows_cause:
             self._check_nothing_due()
         body.verify(self, applied)
+        self._follow_people(entry, body)
         after = self.replay.state
         changed = before and after and (body.revises or after.outcome != before.outcome)
         if before and changed:
@@ -70,6 +86,14 @@ class Verifier:
         if not (isinstance(body, EventBody) and body.is_routine(entry.actor, decided=decided)):
             self.marks.add((NOTABLE, entry.seq))
         self.marks.update((unit_tag(unit), entry.seq) for unit in body.units(self.replay))
+
+    def _follow_people(self, entry: Entry, body: Body) -> None:
+        approval = self.annotations.approval
+        if approval and entry.actor not in (RIG, MONITOR) and not body.after_approval:
+            raise EntryError(f"changes a test that entry {approval.seq} had approved.")
+        if body.bars_approval:
+            self._changed_by.add(folded(entry.actor))
+        self.annotations = body.annotate(self.annotations, entry)
 
     def _check_nothing_due(self) -> None:
         if self.due_after:

@@ -4,6 +4,7 @@ import math
 from itertools import pairwise
 
 from monitor.errors import InputError
+from monitor.formatting import count
 from monitor.life.distributions import as_life, is_exponential
 from monitor.life.quantities import (
     SECONDS,
@@ -13,8 +14,10 @@ from monitor.life.quantities import (
     parse_quantity,
     time_unit,
 )
+from monitor.plans.about import check_about
 from monitor.plans.plan import Plan, PlanStress, Stopping
 from monitor.plans.required import check_agreement
+from monitor.plans.serials import check_serials
 
 MAX_LOG_FACTOR = math.log(1e30)
 
@@ -54,6 +57,8 @@ def check_lives(plan: Plan) -> None:
 
 def check_running(plan: Plan) -> None:
     _check_rig(plan)
+    _check_serials(plan)
+    check_about(plan.about)
     _check_stopping(plan)
     if plan.modes and (both := set(plan.modes.count) & set(plan.modes.other)):
         raise InputError(f"modes.other: {min(both)!r} is also in modes.count. Keep it in one.")
@@ -144,6 +149,19 @@ def _check_rig(plan: Plan) -> None:
             duration_s(rig.silent_after)
         except InputError as error:
             raise InputError(f"rig.silent_after: {error}") from error
+
+
+def _check_serials(plan: Plan) -> None:
+    rig = plan.rig
+    try:
+        check_serials(rig.serials)
+    except InputError as error:
+        raise InputError(f"rig.serials: {error}") from error
+    if rig.serials and len(rig.serials) != rig.units:
+        raise InputError(
+            f"rig.serials: names {count(len(rig.serials), 'unit')}, but the plan has "
+            f"{rig.units:,}. List every unit that goes on test, and no other."
+        )
 
 
 def _check_stopping(plan: Plan) -> None:

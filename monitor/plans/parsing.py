@@ -12,10 +12,12 @@ from monitor.datafiles.text import read_text
 from monitor.datafiles.toml import MAX_TOML_BYTES, parse_toml, to_struct
 from monitor.errors import InputError
 from monitor.life.quantities import convert, parse_quantity
+from monitor.plans.about import USUAL_KEYS, as_text
 from monitor.plans.checks import check_lives, check_running
 from monitor.plans.classical import complete_classical
 from monitor.plans.plan import ID_PATTERN, Plan, RequiredLife
 from monitor.plans.required import fill_in
+from monitor.plans.serials import MAX_SERIALS, read_serials
 
 # Keys that may carry their own unit of time, as in max_time = "30 d".
 TIME_KEYS = {
@@ -42,6 +44,8 @@ _FIXES = {
     "requirement.shape_range": "Give the lowest and highest shape, as in [1.6, 2.5].",
     "requirement.factor_range": "Give the lowest and highest factor, as in [20, 30].",
     "rig.units": "Give the number of units on test, as in units = 20.",
+    "rig.serials": f'List up to {MAX_SERIALS:,} names, as in serials = ["SN-1", "SN-2"].',
+    "about": 'Write it as an [about] table of text, with lines such as lot = "7".',
     "rig.inspect_every": 'Give the time on test between inspections, as in "168 h".',
     "rig.report_delay": 'Give the longest that a report of a failure may take, as in "72 h".',
     "shape": "Give the Weibull shape, from 0.001 to 1000, as in shape = 2.0.",
@@ -53,8 +57,9 @@ _FIXES = {
     "?eta": "Did you mean 'scale'?",
     **{
         f"?{key}": "Move it under [rig]."
-        for key in ("layout", "units", "replace", "inspect_every", "report_delay")
+        for key in ("layout", "units", "replace", "inspect_every", "report_delay", "serials")
     },
+    **{f"?{key}": "Move it under [about]." for key in USUAL_KEYS},
     **{f"?{key}": "Move it under [stopping]." for key in ("rule", "max_time", "failures")},
     **{
         f"?{key}": "Move it to the top of the file, above the first [table]."
@@ -77,6 +82,7 @@ def parse_plan(text: str, source: str = "the plan") -> Plan:
         if isinstance(table.get(name), dict):
             table[name].setdefault("distribution", "weibull")
     _convert_times(table, source)
+    _read_names(table, source)
     if isinstance(table.get("requirement"), dict):
         _fill_from_requirement(table, source)
     plan = to_struct(table, Plan, source, _FIXES)
@@ -119,6 +125,22 @@ def parse_share(written: str, place: str) -> float:
     return round(share, 14)
 
 
+def _read_names(table: dict[str, Any], source: str) -> None:
+    if isinstance(table.get("about"), dict):
+        table["about"] = {key: as_text(value) for key, value in table["about"].items()}
+        for key, value in table["about"].items():
+            if not isinstance(value, str):
+                raise InputError(f'{source}: about.{key[:80]}: put it in "quotes".')
+    rig = table.get("rig")
+    if isinstance(rig, dict) and isinstance(rig.get("serials"), str | list):
+        try:
+            rig["serials"] = read_serials(rig["serials"])
+        except InputError as error:
+            raise InputError(f"{source}: rig.serials: {error}") from error
+        if rig["serials"]:
+            rig.setdefault("units", len(rig["serials"]))
+
+
 def _convert_times(table: dict[str, Any], source: str) -> None:
     for name, keys in TIME_KEYS.items():
         part = table.get(name)
@@ -141,7 +163,7 @@ def plan_to_toml(plan: Plan, comments: dict[str, str] | None = None) -> str:
         top["stopping"] = {"rule": plan.stopping.rule} | top.get("stopping", {})
     tables = {
         name: top.pop(name)
-        for name in ("requirement", "h0", "h1", "stress", "rig", "modes", "stopping")
+        for name in ("about", "requirement", "h0", "h1", "stress", "rig", "modes", "stopping")
         if name in top
     }
     lines = [f"# {_one_line(line)}".rstrip() for line in notes.get("", "").splitlines()]
@@ -156,13 +178,18 @@ def plan_to_toml(plan: Plan, comments: dict[str, str] | None = None) -> str:
             lines.append("")
             add("[[stress]]" if name == "stress" else f"[{name}]", name)
             for key, value in part.items():
-                add(f"{key} = {_toml_value(value)}", f"{name}.{key}")
+                add(f"{_toml_key(key)} = {_toml_value(value)}", f"{name}.{key}")
     return "\n".join(lines) + "\n"
 
 
 def table_to_toml(table: dict[str, Any]) -> str:
     """Keys whose value is None are left out."""
-    return "".join(f"{key} = {_toml_value(v)}\n" for key, v in table.items() if v is not None)
+    given = ((key, value) for key, value in table.items() if value is not None)
+    return "".join(f"{_toml_key(key)} = {_toml_value(value)}\n" for key, value in given)
+
+
+def _toml_key(key: str) -> str:
+    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _toml_value(key)
 
 
 def _one_line(text: str) -> str:

@@ -19,6 +19,7 @@ from monitor.life.distributions import (
 )
 from monitor.life.quantities import parse_quantity
 from monitor.plans.layouts import LAYOUTS, Layout, LayoutName
+from monitor.plans.serials import MAX_SERIALS
 
 ID_PATTERN = r"(?!\.{1,2}$)[A-Za-z0-9._-]{1,64}"  # "." and ".." would not survive in a URL
 MAX_UNITS = 10_000_000
@@ -109,6 +110,7 @@ class Rig(_Table, frozen=True):
     silent_after: Name | None = None
     inspect_every: Positive | None = None  # failures are found only at inspections
     report_delay: NonNegative = 0.0  # a failure may be reported this long after it happened
+    serials: Annotated[tuple[Name, ...], Meta(max_length=MAX_SERIALS)] = ()  # the units' names
 
     @property
     def traits(self) -> Layout:
@@ -160,6 +162,10 @@ class Plan(_Table, frozen=True, kw_only=True):
     rig: Rig
     modes: Modes | None = None
     stopping: Stopping = Stopping()
+    about: dict[str, str] = {}
+
+    def __hash__(self) -> int:
+        return hash((self.id, self.h0, self.h1, self.requirement))  # `about` has no hash
 
     @property
     def factor(self) -> float:
@@ -193,7 +199,7 @@ class Plan(_Table, frozen=True, kw_only=True):
     @property
     def design(self) -> "Plan":
         """What the plans of successive lots have in common."""
-        return replace(self, id="design", title="")
+        return replace(self, id="design", title="", about={}, rig=replace(self.rig, serials=()))
 
     @property
     def is_classical(self) -> bool:

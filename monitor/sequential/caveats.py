@@ -10,6 +10,7 @@ from monitor.sequential.exposure import time_outside
 from monitor.sequential.layouts.one_at_a_time import RISING_LIVES, RISING_WARNING
 from monitor.sequential.recording import MIXED_WARNING
 from monitor.sequential.state import HoldCause, State
+from monitor.sequential.unit_names import describe_lookalikes
 
 RISKS_DO_NOT_APPLY = "The test did not run as its plan assumes, so the plan's risks may not hold."
 _MANY_REMOVED = 0.2
@@ -18,7 +19,7 @@ _MANY_REMOVED = 0.2
 _OFF_PLAN = frozenset({
     "inconclusive", "refused", "similar-id", "before-start",
     "repeated-failure", "stress", "removals",
-    "mixed-reporting", "late-inspection", "rising-lives", "released", "restored",
+    "mixed-reporting", "late-inspection", "rising-lives", "released", "restored", "stale-times",
 })  # fmt: skip
 
 _RELEASED: dict[HoldCause, str] = {
@@ -61,6 +62,8 @@ def _of_rig(terms: Terms, state: State, refused: int) -> Iterator[tuple[str, str
         )
     if reporting.mixed:
         yield "mixed-reporting", MIXED_WARNING
+    if reporting.lookalikes:
+        yield "similar-names", describe_lookalikes(reporting.lookalikes)
     if state.rising == RISING_LIVES:
         yield "rising-lives", RISING_WARNING
     if reporting.gap and reporting.gap[0] < state.elapsed:

@@ -40,6 +40,7 @@ class Notice(Struct, frozen=True):
         "excursion-over",
         "rising-lives",
         "mixed-reporting",
+        "similar-names",
     ]
     text: str
 
@@ -103,6 +104,10 @@ class Draft:
         key = UNIT_KEY + name
         saved = self.writes[key] if key in self.writes else self.record.get(key)
         return msgspec.json.decode(saved, type=Unit) if saved else None
+
+    def has_unit(self, name: str) -> bool:
+        key = UNIT_KEY + name
+        return bool(self.writes[key] if key in self.writes else self.record.get(key))
 
     def set_unit(self, name: str, unit: Unit | None) -> None:
         self.writes[UNIT_KEY + name] = msgspec.json.encode(unit) if unit else b""

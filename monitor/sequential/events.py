@@ -17,7 +17,9 @@ MAX_ID_BYTES = 1000
 EventType = Literal["failure", "running", "removed", "start", "inspection", "stress"]
 Result = Literal["counted", "duplicate", "late", "refused"]
 # Why an event was refused. Programs go by these words; the reason beside them is for people.
-RefusalCode = Literal["unknown-test", "bad-topic", "bad-payload", "clock-ahead", "inconsistent"]
+RefusalCode = Literal[
+    "unknown-test", "bad-topic", "bad-payload", "clock-ahead", "unknown-unit", "inconsistent"
+]
 
 _Name = Annotated[str, Meta(min_length=1, max_length=MAX_NAME)] | int
 _Time = Annotated[float, Meta(ge=0, description="In the plan's time_unit, at test conditions.")]
@@ -101,9 +103,19 @@ class Event(Struct, frozen=True):
 class RefusalError(Exception):
     """An event cannot be used. It is the rig's mistake, and never stops the monitor."""
 
+    code: RefusalCode = "inconsistent"
+
 
 class ClockAheadError(RefusalError):
     """A rig that runs in real time claims more time than has passed."""
+
+    code = "clock-ahead"
+
+
+class UnknownUnitError(RefusalError):
+    """A unit is not among the plan's serials."""
+
+    code = "unknown-unit"
 
 
 class Reading(Struct, frozen=True):

@@ -17,6 +17,7 @@ class UnitLife(NamedTuple):
     failed: bool = False
     after: float | None = None  # found at an inspection: its age when last seen working
     mode: str | None = None
+    removed: bool = False
 
 
 def lives_of(test: LifeTest, names: Iterable[str]) -> list[UnitLife]:
@@ -32,17 +33,22 @@ def _own(draft: Draft, names: Iterable[str]) -> Iterator[UnitLife]:
 
 
 def _shared(draft: Draft) -> Iterator[UnitLife]:
-    for span in together.spans(draft):
+    spans = together.spans(draft)
+    named = {span.unit for span in spans}
+    survivors = [serial for serial in draft.rig.serials if serial not in named]
+    for span in spans:
         start, seen, end = (exposure_at(draft, "", draft.state.period, t) for t in span[1:4])
         life = _life(draft, span._replace(start=start, seen=seen, end=end))
         if span.unit:
             yield life
         else:
-            yield from (life._replace(unit=f"unnamed {n + 1}") for n in range(span.units))
+            names = survivors or (f"unnamed {n + 1}" for n in range(span.units))
+            yield from (life._replace(unit=name) for name in names)
 
 
 def _life(draft: Draft, span: UnitSpan) -> UnitLife:
     after, age = ((at - span.start) / draft.terms.acceleration_factor for at in span[2:4])
+    found_after = after if after < age else None
     return UnitLife(
-        span.unit, age, span.fate == "failed", after if after < age else None, span.mode
+        span.unit, age, span.fate == "failed", found_after, span.mode, span.fate == "removed"
     )

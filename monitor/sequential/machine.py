@@ -39,7 +39,6 @@ from monitor.plans.terms import Terms
 from monitor.sequential import disputes, rules_1
 from monitor.sequential.draft import Draft, Notice
 from monitor.sequential.events import (
-    ClockAheadError,
     Event,
     Reading,
     RefusalCode,
@@ -105,10 +104,8 @@ class LifeTest:
             return self._late(event, wall_s)
         try:
             draft, applied = self._count(event, wall_s, late)
-        except ClockAheadError as refusal:
-            return self._refuse(str(refusal), "clock-ahead")
         except RefusalError as refusal:
-            return self._refuse(str(refusal))
+            return self._refuse(str(refusal), refusal.code)
         except ArithmeticError as error:
             return self._refuse(f"Its figures are beyond computing ({error}). Check them.")
         if applied:

@@ -6,6 +6,7 @@ from monitor.life.quantities import SECONDS, time_unit
 from monitor.sequential.draft import Draft, Notice
 from monitor.sequential.events import ClockAheadError, Event
 from monitor.sequential.layouts import LAYOUT_RULES
+from monitor.sequential.unit_names import check_names
 
 # A real-time rig's clock may lead the wall by this much: its crystal drifts, and it rounds.
 CLOCK_SLACK_S = 120.0
@@ -41,6 +42,8 @@ def check_against_wall(draft: Draft, event: Event, wall_s: float | None) -> None
 def record_event(draft: Draft, event: Event) -> float:
     """Returns the first time that the event bears on."""
     seen = draft.state.seen
+    if event.unit or event.failed:
+        check_names(draft, event)
     bears_on = LAYOUT_RULES[draft.rig.layout].record(draft, event)
     if draft.rig.traits.concurrent and draft.vouches(event):
         _note_habit(draft, event)

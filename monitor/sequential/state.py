@@ -121,6 +121,7 @@ class Reporting(Struct, frozen=True, omit_defaults=True):
     sightings: int = 0
     gap: tuple[float, float] | None = None  # the longest that was out of the ordinary
     strayed_at: float | None = None  # when a stress first left its tolerance
+    lookalikes: tuple[str, str] | None = None  # the first names that differ only in case or spaces
 
     def strayed(self, before: float) -> bool:
         return self.strayed_at is not None and self.strayed_at < before

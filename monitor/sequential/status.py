@@ -26,6 +26,7 @@ from monitor.sequential.reasons import (
 )
 from monitor.sequential.recording import MIXED_WARNING
 from monitor.sequential.state import Demonstrated, HoldCause, State, Verdict
+from monitor.sequential.unit_names import describe_lookalikes
 
 
 class DecisionFigures(Struct, frozen=True, kw_only=True):
@@ -79,6 +80,20 @@ class Hold(Struct, frozen=True):
     needs_person: bool  # else it clears by itself when the rig reports
 
 
+class Review(Struct, frozen=True, kw_only=True):
+    """What a reviewer last made of a finished test."""
+
+    state: Literal["approved", "returned", "withdrawn"]
+    by: str
+    at: str
+    comment: str
+    seq: int  # its ledger entry
+    decision: int  # the `seq` of the decision that was reviewed
+    revision: int  # of the report: one more than the approvals withdrawn before
+    authenticated: bool  # the name is an account's, and was not taken on trust
+    own_work: bool  # the reviewer had changed the test's record, which the lab allows
+
+
 class Status(Struct, frozen=True, kw_only=True):
     """A test's latest state."""
 
@@ -109,6 +124,8 @@ class Status(Struct, frozen=True, kw_only=True):
     requirement: str | None = None  # the plan's, in words
     life_shown: str | None = None  # the decision's `demonstrated`, in words
     rules: int = RULES  # 1 for a test started under release 0.1.0
+    about: dict[str, str] = {}  # the plan's, with any later changes
+    review: Review | None = None
 
 
 class Receipt(Struct, frozen=True):
@@ -139,6 +156,7 @@ def status_of(test: LifeTest, risks: Risks, decision: Decision | None, unkept: i
         requirement=describe_requirement(plan),
         life_shown=describe_life_shown(plan, shown) if shown and not state.disputed else None,
         rules=test.terms.rules,
+        about=plan.about,
         **_figures(test, risks, unkept),
     )
 
@@ -198,6 +216,8 @@ def _figures(test: LifeTest, risks: Risks, unkept: int) -> dict[str, Any]:
         warnings += (RISING_WARNING,)
     if state.reporting.mixed:
         warnings += (MIXED_WARNING,)
+    if state.reporting.lookalikes:
+        warnings += (describe_lookalikes(state.reporting.lookalikes),)
     if outside := time_outside(state.period, state.time):
         warnings += (f"The stress was outside its tolerance for {outside:,.6g} {plan.time_unit}.",)
     return {

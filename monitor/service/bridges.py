@@ -10,9 +10,9 @@ import structlog
 from monitor.errors import InputError, UnavailableError
 from monitor.mqtt.address import BrokerAddress
 from monitor.rigs.bridge.settings import BridgeSettings
+from monitor.service.arrivals import Arrival
 from monitor.service.monitor import Monitor
 from monitor.service.settings import Settings
-from monitor.service.unit_of_work import Arrival
 
 if TYPE_CHECKING:
     from monitor.rigs.bridge.settings import BridgeSettings

@@ -13,10 +13,10 @@ from monitor.mqtt.address import BrokerAddress
 from monitor.mqtt.client import BrokerError, Connection, Message, connect, keep_connected
 from monitor.mqtt.topics import Topics
 from monitor.sequential.events import MAX_PAYLOAD_BYTES
+from monitor.service.arrivals import Arrival
 from monitor.service.listeners import connection_limits
 from monitor.service.monitor import Monitor
 from monitor.service.publisher import Outlet
-from monitor.service.unit_of_work import Arrival
 from monitor.service.writer import CommitResult
 
 if TYPE_CHECKING:
@@ -32,6 +32,7 @@ class BrokerConnection:
     def __init__(self, monitor: Monitor, topics: Topics) -> None:
         self._monitor, self._topics = monitor, topics
         self._accepted = [self._topics]
+        self._login: str | None = None  # another's broker does not say who sent a message
         self.outlet: Outlet | None = None
         self.closed = False  # to new events, which are left unacknowledged
 
@@ -54,7 +55,8 @@ class BrokerConnection:
         payload = message.payload
         start = payload[:KEPT_OF_OVERSIZED_BYTES] if length > MAX_PAYLOAD_BYTES else payload
         self._monitor.intake.put(
-            Arrival(message.topic, test, start, length, None, message.redelivered), done
+            Arrival(message.topic, test, start, length, None, message.redelivered, self._login),
+            done,
         )
 
     async def _publish(self, outlet: Outlet) -> None:
@@ -171,6 +173,7 @@ class EmbeddedConnection(BrokerConnection):
     ) -> None:
         super().__init__(monitor, topics)
         self._listener, self._tls = listener, tls
+        self._login = monitor.settings.mqtt_user or None
 
     async def run(self) -> None:
         from monitor.mqtt.embedded import EmbeddedBroker

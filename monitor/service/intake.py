@@ -12,7 +12,8 @@ import structlog
 
 from monitor.errors import InputError
 from monitor.health import Health
-from monitor.service.unit_of_work import Arrival, UnitOfWork
+from monitor.service.arrivals import Arrival
+from monitor.service.unit_of_work import UnitOfWork
 from monitor.service.writer import CommitResult, Writer
 from monitor.store.database import DamagedStoreError, StoreError
 

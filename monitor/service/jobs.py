@@ -17,6 +17,8 @@ from monitor.ledger.as_of import saved_as_of
 from monitor.ledger.facts import Facts, read_units
 from monitor.ledger.kinds.demonstration import DemonstrationBody
 from monitor.ledger.saved import load_test
+from monitor.ledger.signatures import trust_at
+from monitor.ledger.verify_chain import first_break
 from monitor.plans.plan import Plan
 from monitor.plans.terms import Risks, Terms
 from monitor.sequential.machine import LifeTest
@@ -87,6 +89,11 @@ class FindLifeShown(_StoreJob):
         )
 
 
+class CheckChain(_StoreJob):
+    def answer(self, connection: Connection) -> bytes:
+        return msgspec.json.encode(first_break(connection, trust_at(self.location, connection)))
+
+
 class WriteReport(_StoreJob):
     test: str
 
@@ -96,7 +103,7 @@ class WriteReport(_StoreJob):
         return record_html(connection, self.test).encode()
 
 
-Job = DesignPlans | StatusAsOf | MakeForecast | FindLifeShown | WriteReport
+Job = DesignPlans | StatusAsOf | MakeForecast | FindLifeShown | CheckChain | WriteReport
 
 if __name__ == "__main__":
     job = msgspec.json.decode(

@@ -15,6 +15,7 @@ from monitor.ledger.kinds.reopen import ReopenBody
 from monitor.ledger.replay import LedgerReplay
 from monitor.ledger.saved import SavedTest
 from monitor.sequential.corrections import Recomputation
+from monitor.sequential.machine import LifeTest
 from monitor.sequential.status import decision_of, same_outcome
 from monitor.service.unit_of_work import UnitOfWork
 
@@ -28,9 +29,13 @@ class PendingRevision:
             _check_correction(self._replay.run, body)
         self._stale = stale_keys(snapshot, saved.id, self._replay.run.record)
 
+    def outcome(self) -> LifeTest:
+        """The test as the revision would leave it. It cannot be committed afterwards."""
+        return self._replay.finish()
+
     def commit(self, work: UnitOfWork, written_since: set[str], actor: str) -> None:
         """`written_since` has the record's keys that events have written since the snapshot."""
-        saved, replay, body = work.test(self._test), self._replay, self._body
+        saved, replay, body = work.unlocked(self._test), self._replay, self._body
         if saved.state.aborted:
             raise InputError(f"Test {saved.id!r} was aborted, so its record is closed.")
         stale = replay.run.record.touched = self._stale | written_since

@@ -30,6 +30,8 @@ class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     other_topics: tuple[str, ...] = ()  # under the prefix, but not meant for the monitor
     plans: tuple[str, ...] = ()
     bridges: tuple[str, ...] = ()
+    signing_key: str | None = None  # its file; by default in `data`
+    self_approval: bool = False  # whoever changed a test's record may still approve it
 
     broker: str | None = None
     broker_user: str | None = None
@@ -63,7 +65,8 @@ class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
 
     @property
     def location(self) -> Location:
-        return Location(Path(self.data), self.database, self.ledger)
+        key = Path(self.signing_key) if self.signing_key else None
+        return Location(Path(self.data), self.database, self.ledger, key)
 
     @property
     def topics(self) -> Topics:
@@ -87,6 +90,7 @@ class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
 _SECRETS = ("database", "broker", "broker_password", "mqtt_password", "alert")
 _LISTS = ("plans", "bridges", "http_names", "other_topics", "alert")
 _PATH_ENDINGS = ("data", "plans", "bridges", "_ca", "_cert", "_key", "_file")
+_YES_OR_NO = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _FIXES = dict.fromkeys(("mqtt_port", "http_port"), "Give a port from 0 (any free one) to 65535.")
 
 
@@ -130,6 +134,8 @@ def _from_environment(environment: Mapping[str, str]) -> dict[str, Any]:
                 layer[key] = value.split(os.pathsep)
             elif key in _LISTS:
                 layer[key] = value.split()
+            elif key == "self_approval":
+                layer[key] = _YES_OR_NO.get(value.lower(), value)
             else:
                 number = key.endswith("_port") and value.isdecimal() and len(value) < 10
                 layer[key] = int(value) if number else value

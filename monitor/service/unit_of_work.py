@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Mapping
 from importlib.metadata import version
-from typing import NamedTuple
 
 from msgspec.structs import replace
 
@@ -12,7 +11,7 @@ from monitor.alerts.kinds import AlertKind
 from monitor.errors import InputError
 from monitor.ledger.caveats import ledger_caveats
 from monitor.ledger.chain import Transaction
-from monitor.ledger.entry import MONITOR, RIG
+from monitor.ledger.entry import MONITOR, RIG, Body, Entry
 from monitor.ledger.facts import Facts
 from monitor.ledger.kinds.abort import AbortBody
 from monitor.ledger.kinds.decision import DecisionBody
@@ -24,23 +23,15 @@ from monitor.ledger.saved import SavedTest, UnknownTestError, save_tests
 from monitor.ledger.strays import MOST_UNKNOWN_IDS, are_similar, find_strays, likely_sources
 from monitor.plans.plan import Plan
 from monitor.plans.terms import Risks, Terms
-from monitor.sequential.events import MAX_PAYLOAD_BYTES, Reading, oversized, read_payload
+from monitor.sequential.events import Reading
 from monitor.sequential.machine import LifeTest, Step, first_state, keys_read_by
 from monitor.sequential.outlook import failures_to_reject
 from monitor.sequential.status import Receipt, decision_of, hold_of
+from monitor.service.arrivals import Arrival, body_of, is_sign_of_life, read_arrival
 from monitor.service.flood import FloodGuard, FloodKind, size_on_disk
 from monitor.service.refusals import RecentRefusals
 
 VERSION = version("lifemon")
-
-
-class Arrival(NamedTuple):
-    topic: str
-    test: str | None  # None if the topic names none
-    payload: bytes  # perhaps only its start, if it is oversized
-    length: int
-    moved_from: int | None = None
-    redelivered: bool = False  # its sender says that it may have come before
 
 
 class UnitOfWork:
@@ -72,6 +63,21 @@ class UnitOfWork:
             return saved
         raise UnknownTestError(test, self._tests)
 
+    def unlocked(self, test: str) -> SavedTest:
+        """A test that a person means to change."""
+        saved = self.test(test)
+        if approval := saved.annotations.approval:
+            raise InputError(
+                f"Test {test!r} is approved (by {approval.by}, in entry {approval.seq}), and so is "
+                f"locked. A reviewer can withdraw that with `lifemon sign {test} --withdraw`."
+            )
+        return saved
+
+    def annotate(self, saved: SavedTest, actor: str, body: Body, unit: str | None = None) -> Entry:
+        entry = self.transaction.append(saved.id, actor, body, units=[unit] if unit else ())
+        self.changed[saved.id] = replace(saved, annotations=body.annotate(saved.annotations, entry))
+        return entry
+
     def start(self, text: str, terms: Terms, risks: Risks, actor: str) -> None:
         if is_started(self.find(terms.plan.id), terms.plan):
             return
@@ -88,7 +94,7 @@ class UnitOfWork:
         self.announce.add(saved.id)
 
     def receive_all(self, arrivals: list[Arrival]) -> None:
-        readings = [_read(arrival) for arrival in arrivals]
+        readings = [read_arrival(arrival) for arrival in arrivals]
         self.facts.fetch(
             [
                 (arrival.test, key)
@@ -102,9 +108,9 @@ class UnitOfWork:
 
     def record(self, test: str, payload: bytes, actor: str) -> Receipt:
         """An event entered by hand. One that would be refused is an error, and is not kept."""
-        self.test(test)
+        self.unlocked(test)
         arrival = Arrival("", test, payload, len(payload))
-        return self._receive(arrival, _read(arrival), actor)
+        return self._receive(arrival, read_arrival(arrival), actor)
 
     def abort(self, test: str, reason: str, actor: str) -> None:
         saved = self.test(test)
@@ -130,7 +136,7 @@ class UnitOfWork:
 
     def reassign(self, test: str, source: str, reason: str, actor: str) -> None:
         """Copy to a test the events that were sent to `source`, in the order that they came."""
-        saved = self.test(test)
+        saved = self.unlocked(test)
         if saved.state.aborted:
             raise InputError(f"Test {test!r} was aborted, so its record is closed.")
         if source != test and self.find(source):
@@ -176,7 +182,7 @@ class UnitOfWork:
         seq = self._enter(arrival, reading, step, wall_s, actor) if kept else None
         self.results[step.result] += 1
         if saved and machine:
-            heard = actor == RIG and _is_sign_of_life(saved, reading, step)
+            heard = actor == RIG and is_sign_of_life(saved, reading, step)
             # The machine's state must follow from the ledger alone, so unkept refusals stay out.
             self.changed[saved.id] = replace(
                 saved,
@@ -201,7 +207,7 @@ class UnitOfWork:
         """Without an id or a mark of redelivery, the same bytes may be another event."""
         if reading.id is None and not arrival.redelivered:
             return None
-        seq = self._refusals.find(arrival.test, _body_of(arrival, reading, step, None))
+        seq = self._refusals.find(arrival.test, body_of(arrival, reading, step, None))
         return None if seq and saved and seq < saved.plan_seq else seq
 
     def _answer_again(self, arrival: Arrival, receipt: Receipt) -> Receipt:
@@ -242,7 +248,7 @@ class UnitOfWork:
     def _enter(
         self, arrival: Arrival, reading: Reading, step: Step, wall_s: float | None, actor: str
     ) -> int:
-        body = _body_of(arrival, reading, step, wall_s)
+        body = body_of(arrival, reading, step, wall_s)
         routine = body.is_routine(actor, decided=step.decided)
         units = reading.event.units if reading.event else ()
         seq = self.transaction.append(arrival.test, actor, body, units=units, routine=routine).seq
@@ -288,11 +294,21 @@ class UnitOfWork:
                 self._tell_of_hold(before, saved)
             if before and before.state.disputed != saved.state.disputed:
                 self.announce.add(test)
+                self._tell_reviewer(saved)
         save_tests(self.transaction.connection, self.changed.values())
         self.facts.flush()
         for cause in self.causes.values():
             cause.saved = self.find(cause.test or "")
         return list(self.causes.values())
+
+    def _tell_reviewer(self, saved: SavedTest) -> None:
+        if saved.state.disputed and (approval := saved.annotations.approval):
+            self.tell(
+                "approval-disputed",
+                saved.id,
+                f"For the reviewer, {approval.by}: you approved this test in entry {approval.seq}, "
+                "and events that have come since would change its verdict.",
+            )
 
     def _tell_of_hold(self, before: SavedTest, saved: SavedTest) -> None:
         was, now = (hold_of(each.terms, each.state) for each in (before, saved))
@@ -324,31 +340,3 @@ def _one_from_rejection(saved: SavedTest) -> bool:
     if not (saved.running and saved.state.failures):
         return False
     return failures_to_reject(LifeTest(saved.terms, saved.state)) == 1
-
-
-def _read(arrival: Arrival) -> Reading:
-    too_long = arrival.length > MAX_PAYLOAD_BYTES
-    return oversized(arrival.length) if too_long else read_payload(arrival.payload)
-
-
-def _body_of(arrival: Arrival, reading: Reading, step: Step, wall_s: float | None) -> EventBody:
-    body = EventBody(result=step.result, reason=step.reason, wall_s=wall_s)
-    body.keep(arrival.payload, arrival.length)
-    body.moved_from = arrival.moved_from
-    if event := reading.event:
-        body.type, body.unit, body.time = event.type, event.unit, event.time
-    if arrival.test is None:
-        body.topic = arrival.topic[:1024]
-    return body
-
-
-def _is_sign_of_life(before: SavedTest, reading: Reading, step: Step) -> bool:
-    """A rig that has frozen may go on repeating its last time."""
-    event, layout = reading.event, before.terms.plan.rig.traits
-    if event is None or step.result == "refused":  # these have an alert of their own
-        return True
-    if not layout.concurrent:  # each unit's age starts again from zero
-        return event.time != before.heard_time
-    if layout.shared_clock and event.type in ("running", "stress"):
-        return event.time > before.state.time or before.heard_at is None
-    return step.result != "duplicate"

@@ -14,11 +14,13 @@ from monitor.ledger.kinds.downtime import DowntimeBody
 from monitor.ledger.kinds.flood import FloodBody
 from monitor.ledger.restoring import enter_restore, is_backup
 from monitor.ledger.saved import SavedTest, load_tests
+from monitor.ledger.signatures import sign
 from monitor.ledger.strays import ids_sent_to
 from monitor.life.quantities import duration_s
 from monitor.service import outbox
 from monitor.service.flood import ALLOWANCE_BYTES, FloodGuard
 from monitor.service.refusals import RecentRefusals
+from monitor.service.signer import Signer
 from monitor.service.unit_of_work import UnitOfWork
 from monitor.store.database import DamagedStoreError, StoreError
 from monitor.store.lease import Lease
@@ -52,12 +54,17 @@ class Writer:
         self._last_batch = self._cleared_batch = 0
         self.sent_batch = self._folded_seq = 0
         self._wall_offset_s: float | None = None
+        self.signer: Signer | None = None
         self.stray_ids: set[str] = set()  # that events were sent to before any test had them
         self.watched: dict[str, set[str]] = {}  # keys written, for tests being corrected
 
     def mark_sent(self, batch: int) -> None:
         """The broker has these receipts, so a later commit may clear them from the outbox."""
         self.sent_batch = batch
+
+    def enter_start(self, work: UnitOfWork) -> None:
+        assert self.signer is not None
+        self.signer.enter_start(work)
 
     def commit(self, job: Callable[[UnitOfWork], T]) -> tuple[T, CommitResult]:
         try:
@@ -97,7 +104,10 @@ class Writer:
             expected_s = None if offset_s is None else _uptime_s() + offset_s
             transaction = Transaction(connection, row, expected_s)
             offset_s = transaction.wall_s - _uptime_s()
+            self.signer = self.signer or Signer(self._lease.store.location, transaction)
             yield transaction
+            if transaction.needs_signature:
+                sign(transaction, row.seq + 1, self.signer.key)
             transaction.flush()
         self._wall_offset_s = offset_s
         if row.seq == transaction.seq != self._folded_seq:  # the first quiet turn

@@ -17,6 +17,7 @@ from monitor.store.schema import head
 MIGRATIONS = Path(__file__).parent / "migrations"
 # Read from the file names, since importing Alembic would slow every command.
 REVISIONS = sorted(path.name[1:5] for path in (MIGRATIONS / "versions").glob("v[0-9]*.py"))
+_OLDEST_READ = "0003"  # it only lacks tables that would be empty, so an archive needs no upgrade
 
 # Checking every page takes time in proportion to the file, so start-up does it only up to here.
 _CHECK_PAGES_BELOW_BYTES = 64 * 1024 * 1024
@@ -58,7 +59,7 @@ class Store:
 
     @classmethod
     def open(cls, location: Location) -> "Store":
-        """An existing store of this release's format."""
+        """An existing store, of a format that this release can read as it is."""
         store = cls(location)
         revision = store.revision()
         if revision is None:
@@ -66,7 +67,7 @@ class Store:
                 f"{location}: there is no store here. Name the monitor's with --data or "
                 "--database, or run `lifemon serve` to make one."
             )
-        if revision != REVISIONS[-1]:
+        if revision < _OLDEST_READ:
             raise InputError(f"{location}: is of an older format. `lifemon serve` upgrades it.")
         return store
 

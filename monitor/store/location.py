@@ -14,6 +14,7 @@ class Location:
     data: Path
     database: str | None = field(default=None, repr=False)  # a PostgreSQL URL
     ledger: str = DEFAULT_LEDGER  # the schema there
+    signing_key: Path | None = None  # by default it is in `data`
 
     def __post_init__(self) -> None:
         if self.database and not re.match(r"postgres(ql)?(\+psycopg)?://", self.database):
@@ -29,6 +30,11 @@ class Location:
     @property
     def file(self) -> Path:
         return self.data / "lifemon.db"
+
+    def key_file(self, store_id: str) -> Path:
+        # Monitors of several ledgers on a server may share a folder.
+        which = "-" + re.sub(r"\W", "", store_id)[:32] if self.database else ""
+        return self.signing_key or self.data / f"signing{which}.key"
 
     def __str__(self) -> str:
         if not self.database:

@@ -35,7 +35,7 @@ Viewer = Annotated[Visitor, Depends(admit)]
 
 
 def require_operator(visitor: Visitor) -> None:
-    if visitor.role != "operator":
+    if not visitor.may_act:
         raise HTTPException(
             403, f"The account {visitor.name!r} is a viewer, and only an operator may do this."
         )
@@ -63,3 +63,14 @@ async def _operator(
 
 
 Operator = Annotated[str, Depends(_operator)]
+
+
+async def _reviewer(visitor: Viewer, name: Operator) -> str:
+    if not visitor.may_review:
+        raise HTTPException(
+            403, f"The account {visitor.name!r} is an operator, and only a reviewer may do this."
+        )
+    return name
+
+
+Reviewer = Annotated[str, Depends(_reviewer)]

@@ -16,9 +16,9 @@ from monitor.errors import InputError, UnavailableError
 from monitor.ledger.saved import UnknownTestError
 from monitor.service.unit_of_work import VERSION
 from monitor.store.database import DamagedStoreError
-from monitor.web.api import actions, alerts, audit, health, session, stream, tests
+from monitor.web.api import actions, alerts, audit, health, plans, reports, session, stream, tests
 from monitor.web.guards import Guards
-from monitor.web.pages import others, overview, test
+from monitor.web.pages import others, overview, planner, test
 from monitor.web.pages.render import error_page
 from monitor.web.site import Site
 from monitor.web.wire import problem
@@ -36,9 +36,9 @@ _STATUSES: dict[type[Exception], int] = {
 def build_app(site: Site) -> ASGIApp:
     app = FastAPI(title="lifemon", version=VERSION, openapi_url=None, redirect_slashes=False)
     app.state.site = site
-    for api in (tests, stream, actions, alerts, audit, session, health):
+    for api in (tests, stream, plans, actions, reports, alerts, audit, session, health):
         app.include_router(api.router, generate_unique_id_function=lambda route: route.name)
-    for pages in (overview, test, others):
+    for pages in (overview, test, planner, others):
         app.include_router(pages.router, include_in_schema=False)
     app.mount("/static", StaticFiles(directory=Path(__file__).parent / "static"))
     for kind in (*_STATUSES, HTTPException, RequestValidationError):

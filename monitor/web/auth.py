@@ -30,6 +30,15 @@ class Visitor(Struct, frozen=True):
     name: str | None  # None while there are no accounts
     role: Role
 
+    @property
+    def may_act(self) -> bool:
+        return self.role != "viewer"
+
+    @property
+    def may_review(self) -> bool:
+        """With no accounts, names are taken on trust."""
+        return self.role == "reviewer" or self.name is None
+
 
 class Authenticator:
     def __init__(

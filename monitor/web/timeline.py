@@ -1,10 +1,8 @@
 """A test's ledger entries, as they stand after corrections."""
 
-from collections import defaultdict
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import msgspec
 from sqlalchemy import Connection
 
 from monitor.errors import InputError
@@ -13,8 +11,9 @@ from monitor.ledger.kinds import describe_entry
 from monitor.ledger.kinds.correction import CORRECTED, CorrectionBody
 from monitor.ledger.kinds.event import EventBody
 from monitor.ledger.kinds.plan import PlanBody
-from monitor.ledger.queries import Filter, entry_at, find, walk
+from monitor.ledger.queries import Filter, entry_at, find
 from monitor.ledger.saved import SavedTest
+from monitor.ledger.standing import read_corrections
 from monitor.sequential.descriptions import describe_event
 
 PAGE = 30
@@ -58,25 +57,8 @@ def read_timeline(connection: Connection, test: SavedTest, wanted: Filter) -> Ti
         older = found[PAGE - 1].seq if len(found) > PAGE else None
         if older is None or len(entries) >= PAGE // 2:
             break
-    corrections = _corrections(connection, test.id, entries[-1].seq) if entries else {}
+    corrections = read_corrections(connection, test.id, entries[-1].seq) if entries else {}
     return Timeline([_row(entry, test, corrections.get(entry.seq, [])) for entry in entries], older)
-
-
-def standing_fields(connection: Connection, test: str, seq: int) -> dict[str, Any]:
-    """The fields of the event at `seq`, as last amended; none if it cannot be read."""
-    entry = entry_at(connection, seq)
-    if entry is None or (entry.test, entry.kind) != (test, "event"):
-        raise InputError(
-            f"Entry {seq} is not an event of test {test!r}. "
-            f"Find the seq with `lifemon audit {test} --kind event`."
-        )
-    payload = entry.read(EventBody).payload or ""
-    for _, body in _corrections(connection, test, seq).get(seq, []):
-        payload = body.payload or payload
-    try:
-        return msgspec.json.decode(payload.removeprefix("\ufeff"), type=dict[str, Any])
-    except (ValueError, RecursionError):
-        return {}
 
 
 def plan_body(connection: Connection, test: SavedTest) -> PlanBody:
@@ -84,16 +66,6 @@ def plan_body(connection: Connection, test: SavedTest) -> PlanBody:
     if entry is None:
         raise InputError(f"Entry {test.plan_seq} is missing. Run `lifemon verify`.")
     return entry.read(PlanBody)
-
-
-def _corrections(
-    connection: Connection, test: str, after: int
-) -> dict[int, list[tuple[Entry, CorrectionBody]]]:
-    by_target = defaultdict(list)
-    for entry in walk(connection, Filter(test=test, kind="correction", after=after)):
-        body = entry.read(CorrectionBody)
-        by_target[body.target].append((entry, body))
-    return by_target
 
 
 def _row(entry: Entry, test: SavedTest, corrections: list[tuple[Entry, CorrectionBody]]) -> Row:

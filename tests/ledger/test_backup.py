@@ -8,7 +8,8 @@ import pytest
 
 from monitor.errors import InputError, UnavailableError
 from monitor.ledger import backup
-from monitor.ledger.verify import Checkpoint, verify
+from monitor.ledger.verify import verify
+from monitor.ledger.verify_chain import Checkpoint
 from monitor.store.database import REVISIONS, Store
 from monitor.store.location import Location
 from tests.command import lifemon, lifemon_json

@@ -9,7 +9,8 @@ import pytest
 
 from monitor.errors import InputError
 from monitor.ledger.kinds.account import AccountBody
-from monitor.ledger.verify import Checkpoint, verify
+from monitor.ledger.verify import verify
+from monitor.ledger.verify_chain import Checkpoint
 from tests.command import lifemon, lifemon_json
 from tests.lab import Lab
 from tests.samples import ACCEPTING, REJECTING, failure, plan_text, removed, running

@@ -4,6 +4,7 @@ import msgspec
 
 from monitor.ledger.entry import Body, Description, Entry, EntryError
 from monitor.ledger.kinds.abort import AbortBody
+from monitor.ledger.kinds.about import AboutBody
 from monitor.ledger.kinds.account import AccountBody
 from monitor.ledger.kinds.acknowledgement import AcknowledgementBody
 from monitor.ledger.kinds.alert import AlertBody
@@ -16,13 +17,17 @@ from monitor.ledger.kinds.downtime import DowntimeBody
 from monitor.ledger.kinds.event import EventBody
 from monitor.ledger.kinds.flood import FloodBody
 from monitor.ledger.kinds.head_start import HeadStartBody
+from monitor.ledger.kinds.note import NoteBody
 from monitor.ledger.kinds.plan import PlanBody
 from monitor.ledger.kinds.reassignment import ReassignmentBody
 from monitor.ledger.kinds.recount import RecountBody
 from monitor.ledger.kinds.release import ReleaseBody
 from monitor.ledger.kinds.reopen import ReopenBody
 from monitor.ledger.kinds.restore import RestoreBody
+from monitor.ledger.kinds.review import ReviewBody
 from monitor.ledger.kinds.shelving import ShelvingBody
+from monitor.ledger.kinds.start import StartBody
+from monitor.ledger.kinds.stop import StopBody
 
 _BODIES: tuple[type[Body], ...] = (
     PlanBody,
@@ -36,6 +41,9 @@ _BODIES: tuple[type[Body], ...] = (
     RecountBody,
     HeadStartBody,
     ReassignmentBody,
+    AboutBody,
+    NoteBody,
+    ReviewBody,
     AlertBody,
     DeliveryBody,
     AcknowledgementBody,
@@ -45,6 +53,8 @@ _BODIES: tuple[type[Body], ...] = (
     DowntimeBody,
     FloodBody,
     RestoreBody,
+    StartBody,
+    StopBody,
 )
 ENTRY_KINDS = {body.kind: body for body in _BODIES}
 _SUMMARY_LENGTH = 600

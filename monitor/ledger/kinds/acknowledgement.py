@@ -7,6 +7,7 @@ from monitor.ledger.entry import Body, Description
 
 class AcknowledgementBody(Body, Struct, frozen=True):
     kind = "acknowledgement"
+    after_approval = True
 
     alert: int
     title: str

@@ -21,6 +21,7 @@ CORRECTED = {"amend": "Amended", "void": "Voided", "excuse": "Not the product's 
 
 class CorrectionBody(Body, Struct, frozen=True, omit_defaults=True):
     kind = "correction"
+    bars_approval = True
     revises = True
 
     target: int  # the event's seq

@@ -20,6 +20,7 @@ _FIXED_BY_THE_PLAN = ("test", "time_unit", "alpha", "gamma", "accept_line", "rej
 class DecisionBody(Body, DecisionFigures, frozen=True, kw_only=True):
     kind = "decision"
     follows_cause = True
+    signed = True
 
     version: str  # of lifemon
 

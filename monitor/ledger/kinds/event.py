@@ -35,6 +35,7 @@ class EventBody(Body, Struct, kw_only=True, omit_defaults=True, dict=True):
     topic: str | None = None  # if it names no test
     wall_s: float | None = None  # since the test started, if its rig runs in real time
     moved_from: int | None = None  # the entry of which a reassignment made this copy
+    login: str | None = None  # with which its sender connected, if the monitor's broker took it
 
     @property
     def raw(self) -> bytes:
@@ -63,6 +64,7 @@ class EventBody(Body, Struct, kw_only=True, omit_defaults=True, dict=True):
 
     def describe(self, time_unit: str) -> Description:
         detail = f"{self.result}. {self.reason}" if self.reason else self.result
+        detail += f" (broker login {self.login})" if self.login else ""
         return Description(describe_event(self.reading.event, time_unit), detail)
 
     def apply(self, replay: "LedgerReplay", entry: Entry) -> Step | None:

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 class HeadStartBody(Body, Struct, frozen=True):
     kind = "head-start"
+    bars_approval = True
     revises = True
 
     time: float  # in the plan's time_unit

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from monitor.ledger.verify_test import Verifier
 
 
-# Solving for these is a long search, so they are taken as stored.
+# Solving for these is a long search, so they are checked by the risks that they give.
 _CALIBRATED = ("accept_margin", "reject_margin", "truncate_at")
 
 
@@ -35,6 +35,7 @@ class PlanBody(Body, Struct, frozen=True):
 
     def verify(self, verifier: "Verifier", applied: "Applied") -> None:
         from monitor.design.derivation import derive_terms  # loads SciPy
+        from monitor.design.limits_check import risk_not_kept
 
         if not 1 <= self.terms.rules <= RULES:
             raise EntryError("was started under rules that this release lacks. Upgrade lifemon.")
@@ -48,3 +49,5 @@ class PlanBody(Body, Struct, frozen=True):
         for name in differing(self.terms, derived, 1e-7):
             if name not in solved:
                 raise EntryError(f"has terms that do not follow from its plan's text: {name}.")
+        if solved and (broken := risk_not_kept(self.terms, self.risks)):
+            raise EntryError(f"has limits that do not keep their risks: {broken}.")

@@ -12,6 +12,7 @@ from monitor.sequential.caveats import Caveat
 
 class ReassignmentBody(Body, Struct, frozen=True):
     kind = "reassignment"
+    bars_approval = True
 
     source: str  # the id that they were sent under
     entries: tuple[int, ...]

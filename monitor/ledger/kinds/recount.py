@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 class RecountBody(Body, Struct, frozen=True):
     kind = "recount"
+    bars_approval = True
     revises = True
     supersedes_decision = True
 

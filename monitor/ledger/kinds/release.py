@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 class ReleaseBody(Body, Struct, frozen=True):
     kind = "release"
+    bars_approval = True
 
     cause: HoldCause  # of the hold
     reason: str

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 class ReopenBody(Body, Struct, frozen=True):
     kind = "reopen"
     follows_cause = True
+    signed = True
 
     supersedes: int  # the decision's seq
 

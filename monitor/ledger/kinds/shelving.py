@@ -7,6 +7,7 @@ from monitor.ledger.entry import Body, Description
 
 class ShelvingBody(Body, Struct, frozen=True):
     kind = "shelving"
+    after_approval = True
 
     alert: int
     title: str

@@ -6,12 +6,12 @@ import msgspec
 from fastapi import APIRouter, Request, Response
 from msgspec import Meta, Struct
 
+from monitor.ledger.standing import standing_fields
 from monitor.plans.terms import Risks, Terms
 from monitor.sequential.corrections import Action
 from monitor.sequential.events import MAX_PAYLOAD_BYTES, EventMessage
 from monitor.sequential.status import Receipt, Status
 from monitor.web.access import Here, Operator, Viewer, require_operator
-from monitor.web.timeline import standing_fields
 from monitor.web.wire import describe, read_body, read_bytes, reply
 
 router = APIRouter(prefix="/api", tags=["Actions"], default_response_class=Response)

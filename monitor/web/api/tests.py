@@ -6,11 +6,12 @@ from fastapi import APIRouter, Depends, Query, Response
 
 from monitor.ledger.facts import read_points, read_units
 from monitor.ledger.kinds.plan import PlanBody
+from monitor.ledger.standing import standing_fields
 from monitor.sequential.state import Point, Unit
 from monitor.sequential.status import Status
 from monitor.service.jobs import MakeForecast, StatusAsOf, WriteReport
 from monitor.web.access import Here, admit
-from monitor.web.timeline import plan_body, standing_fields
+from monitor.web.timeline import plan_body
 from monitor.web.wire import JSON, describe, reply
 
 router = APIRouter(

@@ -71,7 +71,7 @@ async def page(
     counts = await site.read_if_up(count_alerts) if visitor else None
     frame = {
         "visitor": visitor,
-        "may_act": visitor is not None and visitor.role == "operator",
+        "may_act": visitor is not None and visitor.may_act,
         "problem": site.monitor.health.problem if visitor else None,
         "open_alerts": sum(counts.open.values()) if counts else 0,
         "now": timestamp(time.time()),

@@ -1,0 +1,5 @@
+"""The planner's pages."""
+
+from fastapi import APIRouter
+
+router = APIRouter()
