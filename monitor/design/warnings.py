@@ -1,4 +1,4 @@
-"""Warnings about a plan, in plain words and each with its fix."""
+"""Warnings about a plan, in plain words. Each says how to fix it."""
 
 import math
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ from monitor.design.curve import MUCH_WORSE, h1_multiple
 from monitor.design.risks import Performance, RiskCalculator, RiskEstimate, ShapeCase, most_failures
 from monitor.formatting import count, figure, percent
 from monitor.life.distributions import Lognormal, as_life, proportional, reshaped, stretched
+from monitor.plans.advisories import SHAPE_NOTE
 from monitor.plans.classical import needs_no_shape
 from monitor.plans.descriptions import measure_name
 from monitor.plans.terms import Terms
@@ -211,9 +212,9 @@ def _shape_matters(terms: Terms, found: Performance, cases: tuple[ShapeCase, ...
     error = max(lower.error or 0, higher.error or 0)
     doubt = f" (standard errors up to {percent(error)})" if error else ""
     or_range = ", or plan for a range of shapes (--shape-range)" * bool(plan.requirement)
-    shape = "shape (1 / sigma)" if isinstance(plan.h0, Lognormal) else "shape"
+    lognormal = " (1 / sigma)" * isinstance(plan.h0, Lognormal)
     return (
-        f"The risks rest on the {shape}. If it is really 20% lower, with {what_is_held(terms)}, "
+        f"{SHAPE_NOTE}{lognormal}. If it is really 20% lower, with {what_is_held(terms)}, "
         f"alpha is {percent(lower.alpha)} and gamma {percent(lower.gamma)}; if 20% higher, "
         f"{percent(higher.alpha)} and {percent(higher.gamma)}{doubt}. "
         f"Check it against earlier failures with `lifemon fit`{or_range}."
