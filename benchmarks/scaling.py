@@ -1,4 +1,4 @@
-"""The cost of an event, stored, with ten times the events, tests or units."""
+"""The cost of an event, stored, with ten times the events, tests or units, or a range of shapes."""
 
 import contextlib
 import itertools
@@ -10,6 +10,7 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from benchmarks import load
+from monitor.plans.plan import RequiredLife
 from monitor.plans.terms import Risks
 from monitor.service.intake import MAX_WAITING
 from monitor.service.unit_of_work import Arrival
@@ -25,13 +26,17 @@ ROUNDS = 30
 class TimedWriter:
     """The daemon's writer without a broker, taking full batches."""
 
-    def __init__(self, folder, tests=100, history=20_000, stations=0, positions=0):
+    def __init__(self, folder, tests=100, history=20_000, stations=0, positions=0, shapes=None):
         self.lease = Lease(Store(Location(folder)))
         self.lease.acquire()
         self.writer = Writer(self.lease, lambda *_: None)
         rig = {"units": positions, "replace": True} if positions else {}
         terms = machine(load.endless_plan("t", "stations" if stations else "together", **rig)).terms
-        every = [replace(terms, plan=replace(terms.plan, id=f"t{n}")) for n in range(tests)]
+        plan = terms.plan
+        if shapes:  # put in afterwards, since calibrated lines would soon end the test
+            required = RequiredLife(life=1e6, reliability=0.9, shape_range=shapes)
+            plan = replace(plan, requirement=required)
+        every = [replace(terms, plan=replace(plan, id=f"t{n}")) for n in range(tests)]
         self.writer.commit(lambda work: [work.start("", t, Risks(), "bench") for t in every])
         self.events = load.events(tests, stations=stations, positions=positions)
         for _ in range(history // MAX_WAITING):
@@ -46,7 +51,7 @@ class TimedWriter:
         return time.perf_counter() - began
 
 
-def compare(label, few, many):
+def compare(label, few, many, most=1.3):
     with contextlib.ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix=".bench-", dir=".")))
         writers = [TimedWriter(folder / name, **size) for name, size in (("a", few), ("b", many))]
@@ -56,7 +61,8 @@ def compare(label, few, many):
         rounds = [[writer.batch_s() for writer in writers] for _ in range(ROUNDS)]
     small, large = (statistics.mean(each) / MAX_WAITING * 1e6 for each in zip(*rounds, strict=True))
     ratio = large / small
-    load.report(f"{label} ({small:.0f} to {large:.0f} µs)", f"{ratio:.2f}", "<= 1.3", ratio <= 1.3)
+    label += f" ({small:.0f} to {large:.0f} µs)"
+    load.report(label, f"{ratio:.2f}", f"<= {most}", ratio <= most)
 
 
 def main():
@@ -73,7 +79,15 @@ def main():
         "20 to 200 Weibull positions with replacement",
         {"tests": 1, "history": 3000, "positions": 20},
         {"tests": 1, "history": 3000, "positions": 200},
+        most=2,
     )
+    for label, size in (
+        ("one shape to a range", {}),
+        ("the same, 20 positions with replacement", {"positions": 20}),
+        ("the same, 200 positions with replacement", {"positions": 200}),
+    ):
+        size |= {"tests": 1, "history": 3000}
+        compare(label, size, size | {"shapes": (1.6, 2.5)}, most=2)
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ H0, and both lines are flat on it. Every age here is at use conditions.
 
 import math
 from collections.abc import Sequence
+from itertools import repeat
 
 from monitor.life.distributions import Life, is_exponential
 from monitor.life.standard import bounded_exp
@@ -14,6 +15,7 @@ from monitor.life.standard import bounded_exp
 Cohorts = Sequence[tuple[float, int]]
 
 _MAX_PIECES = 20_000
+_HUGE = 1e100  # well short of where `bounded_exp` holds a hazard
 
 
 class Evidence:
@@ -32,8 +34,12 @@ class Evidence:
 
     def failure(self, age: float) -> float:
         """ln f0 - ln f1. Minus infinity if H0 rules the life out; else infinity if H1 does."""
+        return self.log_hazard_ratio(age) + self.survival(age)
+
+    def log_hazard_ratio(self, age: float) -> float:
+        """What a failure at `age` adds to having survived that long."""
         log0 = self.h0.log_hazard(age)
-        return log0 if log0 == -math.inf else log0 - self.h1.log_hazard(age) + self.survival(age)
+        return log0 if log0 == -math.inf else log0 - self.h1.log_hazard(age)
 
     def failure_between(self, after: float, by: float) -> float:
         """The same for a life known only to lie between two ages."""
@@ -86,6 +92,28 @@ class Evidence:
             low += count * min(values)
             high += count * max(values)
         return low, high
+
+
+def summed_powers(
+    cohorts: Cohorts, exposure: float, scale: float, shapes: Sequence[float]
+) -> list[float] | None:
+    """For each shape, a Weibull's cumulative hazard over all the units. None if one is huge.
+
+    Replacements each have an age of their own, so every event sums over every position. Here
+    that is one loop in C for each shape, where logarithms would take a dozen calls a unit.
+    """
+    ages = [(exposure - born) / scale for born, _ in cohorts if born < exposure]
+    others = [
+        (n - 1, (exposure - born) / scale) for born, n in cohorts if n != 1 and born < exposure
+    ]
+    try:
+        sums = [
+            sum(map(math.pow, ages, repeat(shape)), sum([n * age**shape for n, age in others]))
+            for shape in shapes
+        ]
+    except OverflowError:
+        return None
+    return sums if max(sums) < _HUGE else None
 
 
 def log_chance_within(life: Life, after: float, by: float) -> float:

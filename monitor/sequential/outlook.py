@@ -152,6 +152,5 @@ def _failure_steps(test: LifeTest) -> tuple[float, list[tuple[float, float]]]:
     endless = rig.replace and evidence.memoryless
     ages = [(now - born if now > born else early, count) for born, count in cohorts]
     return state.margin, sorted(
-        (evidence.failure(age) - evidence.survival(age), math.inf if endless else count)
-        for age, count in ages
+        (evidence.log_hazard_ratio(age), math.inf if endless else count) for age, count in ages
     )

@@ -1,6 +1,8 @@
 """The changes to a test's units, in order of time, kept so that they can be taken back."""
 
+from bisect import bisect_left
 from collections.abc import Callable, Iterator
+from operator import itemgetter
 
 from msgspec import Struct
 
@@ -52,16 +54,24 @@ def end_change(draft: Draft, change: Change) -> None:
 
 def move_cohorts(draft: Draft, moves: list[tuple[float, int]], sign: int) -> None:
     draft.state.cohorts = _moved(draft.state.cohorts, moves, sign)
-    draft.state.remaining = sum(count for _, count in draft.state.cohorts)
+    draft.state.remaining = _units_in(draft.state.cohorts)
 
 
 def _moved(
     cohorts: Cohorts, moves: list[tuple[float, int]], sign: int
 ) -> tuple[tuple[float, int], ...]:
-    counts = dict(cohorts)
+    """Cohorts are kept in order of birth, and none is empty."""
+    moved = list(cohorts)
     for born, count in moves:
-        counts[born] = counts.get(born, 0) + sign * count
-    return tuple(sorted(item for item in counts.items() if item[1]))
+        at = bisect_left(moved, (born,))
+        had = moved.pop(at)[1] if at < len(moved) and moved[at][0] == born else 0
+        if total := had + sign * count:
+            moved.insert(at, (born, total))
+    return tuple(moved)
+
+
+def _units_in(cohorts: Cohorts) -> int:
+    return sum(map(itemgetter(1), cohorts))
 
 
 def take_back(draft: Draft, is_later: Callable[[Event], bool]) -> list[Change]:
@@ -111,7 +121,7 @@ def positions_from(draft: Draft, cursor: Cursor, until: float) -> list[PathPosit
         cohorts = _moved(here.cohorts, change.moves, -1)
         remaining = None if here.remaining is None else here.remaining + 1
         if draft.rig.traits.shared_clock:
-            remaining = sum(count for _, count in cohorts)
+            remaining = _units_in(cohorts)
         sums = (change.settled,) if len(here.sums) == 1 else change.sums or draft.statistic.zero
         here = PathPosition(start, sums, change.failures, cohorts, remaining, change.ruled_out)
     return [here, *reversed(found)]

@@ -7,10 +7,12 @@ Wald's lines do not hold for it, and `design.range_calibration` solves them by c
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
+from operator import mul, sub
 
 from monitor.life.distributions import Life
 from monitor.life.standard import bounded_exp
-from monitor.sequential.evidence import Cohorts, log_chance_within
+from monitor.sequential.evidence import Cohorts, log_chance_within, summed_powers
 from monitor.sequential.state import Sums, Verdict
 
 _MAX_PIECES = 4000
@@ -24,13 +26,16 @@ class ShapeRange:
         self._lives = [pair[side] for side in (0, 1) for pair in pairs]
         self.zero: Sums = (0.0,) * len(self._lives)
         self._forms = [(good.form()[0], math.log(good.form()[1])) for good, _ in pairs]
+        self._shapes, self._scale = [shape for shape, _ in self._forms], h0.form()[1]
+        # Each shape has a scale of its own, so its hazard at that one scale is not 1.
+        self._at_scale = [bounded_exp(good.log_cumulative_hazard(self._scale)) for good, _ in pairs]
         # H1's cumulative hazard over H0's, which is the same at every age.
         self._ratios = [
             min(bounded_exp(bad.log_cumulative_hazard(good.form()[1])), 1e90) for good, bad in pairs
         ]
 
     def with_survivors(self, sums: Sums, age: float, count: int = 1) -> Sums:
-        good, bad = self._aged(sums, ((0.0, count),), age)
+        good, bad = self.aged(sums, ((0.0, count),), age)
         return *good, *bad
 
     def with_failures(
@@ -76,18 +81,37 @@ class ShapeRange:
         return None
 
     def _best(self, sums: Sums, cohorts: Cohorts, exposure: float) -> tuple[float, float]:
-        good, bad = self._aged(sums, cohorts, exposure)
-        return max(good), max(bad)
+        return _best_of(self, sums, tuple(cohorts), exposure)
 
-    def _aged(
-        self, sums: Sums, cohorts: Cohorts, exposure: float
-    ) -> tuple[list[float], list[float]]:
-        good, bad = list(sums[: len(self._forms)]), list(sums[len(self._forms) :])
+    def aged(self, sums: Sums, cohorts: Cohorts, exposure: float) -> tuple[Sums, Sums]:
+        """The log likelihoods under H0 and under H1, with these units on test."""
+        hazards, shapes = self._hazards(cohorts, exposure), len(self._forms)
+        return (
+            tuple(map(sub, sums[:shapes], hazards)),
+            tuple(map(sub, sums[shapes:], map(mul, hazards, self._ratios))),
+        )
+
+    def _hazards(self, cohorts: Cohorts, exposure: float) -> list[float]:
+        """H0's cumulative hazard over all the units, for each shape."""
+        if len(cohorts) > 1 and (
+            sums := summed_powers(cohorts, exposure, self._scale, self._shapes)
+        ):
+            hazards = list(map(mul, sums, self._at_scale))
+            if max(hazards) < 1e200:
+                return hazards
+        hazards = [0.0] * len(self._forms)
         for born, count in cohorts:
             if exposure > born:
                 log_age = math.log(exposure - born)
                 for index, (shape, log_scale) in enumerate(self._forms):
-                    hazard = count * bounded_exp(shape * (log_age - log_scale))
-                    good[index] -= hazard
-                    bad[index] -= hazard * self._ratios[index]
-        return good, bad
+                    hazards[index] += count * bounded_exp(shape * (log_age - log_scale))
+        return hazards
+
+
+# An event asks for its own time twice, and for the time of the event before.
+@lru_cache(maxsize=4096)
+def _best_of(
+    statistic: ShapeRange, sums: Sums, cohorts: tuple[tuple[float, int], ...], exposure: float
+) -> tuple[float, float]:
+    good, bad = statistic.aged(sums, cohorts, exposure)
+    return max(good), max(bad)
