@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 import typer
 
 from monitor.cli import output
-from monitor.cli.options import option
+from monitor.cli.options import once_each, option
 from monitor.cli.plan import progress_bar
 from monitor.errors import InputError
 from monitor.plans.layouts import DEFAULT_LAYOUT, LayoutName
@@ -84,6 +84,12 @@ def command(
     ] = None,
     force: Annotated[bool, option(_FILE, None, "Overwrite the file.", "--force")] = False,
     test: Annotated[str | None, option(_FILE, "ID", "By default, the file's name.", "--id")] = None,
+    about: Annotated[
+        list[str] | None, option(_FILE, "KEY=VALUE", "What is on test: lot=7. Repeatable.")
+    ] = None,
+    serials: Annotated[
+        Path | None, option(_RIG, "FILE", "The units' serial numbers, in one column or one row.")
+    ] = None,
 ) -> None:
     """Write a commented plan from a requirement.
 
@@ -92,13 +98,17 @@ def command(
     if file and file.exists() and not force:
         raise InputError(f"{file}: exists already. Choose another name, or add --force.")
     name = re.sub(r"[^A-Za-z0-9._-]+", "-", file.stem).strip("-.")[:64] if file else ""
+    details = once_each(about, "--about", "lot=7", last=False)
+    names = _read_serials(serials) if serials else []
     with progress_bar() as tell:
         tell("Checking the plan's risks", 0.2)
         from monitor.design.requirement import Requirement, write_plan
         from monitor.formatting import percent
         from monitor.plans.descriptions import describe_classical, describe_requirement
 
-        wanted = Requirement(**vars(asked), id=test or name or "new-plan")
+        wanted = Requirement(
+            **vars(asked), id=test or name or "new-plan", about=details, serials=names
+        )
         new = write_plan(wanted, lambda done: tell("Solving the limits", 0.2 + 0.6 * done))
     lines = [f"Warning: {warning}" for warning in new.warnings]
     if new.risks.true_alpha is not None and new.risks.true_gamma is not None:
@@ -114,3 +124,18 @@ def command(
     else:
         typer.echo(new.text.encode(), nl=False)  # a plan is UTF-8, whatever the console's code page
         typer.echo(output.printable("\n".join(lines)), err=True)
+
+
+def _read_serials(file: Path) -> list[str]:
+    from monitor.plans.parsing import read_plan_text
+    from monitor.plans.serials import check_serials, read_serials
+
+    text = read_plan_text(file)
+    try:
+        names = list(map(str, read_serials(text)))
+        check_serials(names)
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from error
+    if not names:
+        raise InputError(f"{file}: holds no serial numbers. Put one on each line.")
+    return names

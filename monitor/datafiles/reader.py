@@ -41,8 +41,11 @@ def read_table(path: Path, options: ReadOptions = DEFAULTS) -> Table:
 
 
 def read_file(path: Path, options: ReadOptions = DEFAULTS) -> Table | jsonlines.Records:
+    return read_content(read_bytes(path, MAX_BYTES), str(path), options)
+
+
+def read_content(data: bytes, source: str, options: ReadOptions) -> Table | jsonlines.Records:
     """A file's table or JSON records. Its content tells its kind; its name may be wrong."""
-    data, source = read_bytes(path, MAX_BYTES), str(path)
     # The usual names first, since a line of details above the header may look like the others.
     key_columns: list[KeyColumns] = [partial(_time_columns, options), life_columns]
     if workbook.is_workbook(data):

@@ -5,6 +5,8 @@ import io
 import re
 import zipfile
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import IO
 from xml.parsers import expat
 
@@ -25,13 +27,14 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith((_ZIP, _OLD_OFFICE))
 
 
+def sheet_names(data: bytes, source: str) -> list[str]:
+    with _opened(data, source) as (_, names):
+        return names
+
+
 def read_sheets(data: bytes, source: str, wanted: str | None) -> dict[str, list[list[Cell]]]:
     """The rows of the `wanted` sheet, or of all, from cell A1."""
-    if data.startswith(_ZIP):
-        _check_size(data, source)
-    try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        names = [s.name for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
+    with _opened(data, source) as (book, names):
         if wanted is not None:
             names = [_choose(names, wanted, source)]
         sheets = {name: book.get_sheet_by_name(name) for name in names}
@@ -40,6 +43,16 @@ def read_sheets(data: bytes, source: str, wanted: str | None) -> dict[str, list[
             raise ValueError("a cell lies beyond the last column")
         _check_area(sum((row + 1) * (column + 1) for row, column in ends), source)
         return {name: _rows(sheet) for name, sheet in sheets.items()}
+
+
+@contextmanager
+def _opened(data: bytes, source: str) -> Iterator[tuple[CalamineWorkbook, list[str]]]:
+    """The workbook and its sheets' names. Damage found while it is open is an InputError too."""
+    if data.startswith(_ZIP):
+        _check_size(data, source)
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        yield book, [s.name for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a panic in the library's Rust is no Exception

@@ -1,16 +1,16 @@
 """From a requirement, as engineers state one, to a commented plan."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from msgspec.structs import replace
 
+from monitor.design.plan_comments import plan_comments
 from monitor.design.solving import Advance, terms_and_risks
 from monitor.errors import InputError
-from monitor.formatting import percent
 from monitor.life.quantities import Quantity, convert, parse_quantity, time_unit
-from monitor.plans.descriptions import describe_requirement
 from monitor.plans.layouts import DEFAULT_LAYOUT, LAYOUTS, LayoutName
 from monitor.plans.parsing import parse_plan, parse_share, plan_to_toml, table_to_toml
 from monitor.plans.plan import Plan
@@ -18,14 +18,6 @@ from monitor.plans.required import DEFAULT_GAMMA
 from monitor.plans.terms import Risks
 
 NewRule = Literal["calibrated", "expected", "never", "epstein"]
-
-_RULES = {
-    "calibrated": "limits solved so that the true risks are the stated ones",
-    "expected": "truncate at E(n) failures, which does not keep the stated risks",
-    "never": "stop only at a line, or when units or time run out",
-    "classical": "run every unit for `duration`, with at most allow_failures",
-    "epstein": "Epstein's truncation for exponential lives",
-}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +49,8 @@ class Requirement:
     rule: NewRule | None = None  # calibrated, if the rig allows
     id: str = "new-plan"
     title: str = ""
+    about: Mapping[str, str] = field(default_factory=dict)
+    serials: Sequence[str] = ()  # their number is `units`, if that is not given
 
 
 @dataclass(frozen=True)
@@ -80,7 +74,7 @@ def write_plan(wanted: Requirement, advance: Advance = lambda done: None) -> New
         _, risks = terms_and_risks(plan)
         reason = str(error).removeprefix("stopping.rule: ")
         warnings = (f'The plan has rule = "never" and not "calibrated", because {reason}',)
-    text = plan_to_toml(plan, _comments(plan, risks))
+    text = plan_to_toml(plan, plan_comments(plan, risks))
     return NewPlan(plan, text, risks, warnings + risks.warnings)
 
 
@@ -106,10 +100,12 @@ def _keys(wanted: Requirement) -> dict[str, Any]:
         "alpha": wanted.alpha,
         "gamma": wanted.gamma,
         "acceleration_factor": wanted.acceleration_factor,
+        "about": dict(wanted.about) or None,
         "requirement": _required(wanted, option, _time(option, written, unit)),
         "rig": {
             "layout": wanted.layout,
             "units": wanted.units,
+            "serials": list(wanted.serials) or None,
             "replace": wanted.replace,
             "real_time": time_unit(unit) is not None,
             "inspect_every": time("--inspect-every", wanted.inspect_every),
@@ -170,7 +166,13 @@ def _check(wanted: Requirement) -> None:
         )
     if not 1.0001 <= wanted.ratio <= 1e6:
         raise InputError("--ratio: give H0's life over H1's, above 1, such as 2.")
-    if wanted.units is None and LAYOUTS[wanted.layout].concurrent and not classical:
+    if wanted.serials and wanted.units not in (None, len(wanted.serials)):
+        raise InputError(
+            f"--units: is {wanted.units:,}, but --serials names {len(wanted.serials):,}. "
+            "Leave out --units, or list every unit that goes on test."
+        )
+    counted = wanted.units is not None or wanted.serials
+    if not counted and LAYOUTS[wanted.layout].concurrent and not classical:
         raise InputError("--units: give the number of positions on the rig, such as --units 20.")
     for option, risk in (("--alpha", wanted.alpha), ("--gamma", wanted.gamma)):
         if risk is not None and not 0 < risk < 1:
@@ -213,43 +215,3 @@ def _time(option: str, written: str, unit: str) -> float:
     if value <= 0:
         raise InputError(f"{option}: {written} is not above zero. Check it.")
     return value
-
-
-def _comments(plan: Plan, risks: Risks) -> dict[str, str]:
-    assert plan.requirement is not None
-    ratio = plan.requirement.ratio
-    h0, h1 = "the requirement", f"H0's divided by {ratio:g}"
-    if plan.requirement.confidence:
-        h0, h1 = f"{ratio:g} times the requirement", "the requirement"
-    shape = "assumed, not tested: the risks rest on it"
-    if plan.shapes:
-        shape = "the risks hold for any shape in the range"
-    meaning = "The true risks could not be worked out."
-    if risks.true_alpha is not None and risks.true_gamma is not None:
-        meaning = (
-            f"As first written, this plan passes H0 life {percent(1 - risks.true_alpha)} of the "
-            f"time, and H1 life {percent(risks.true_gamma)}."
-        )
-    return {
-        "": f"Requirement, at use conditions: {describe_requirement(plan)}.\n{meaning}\n"
-        "After any change, `lifemon plan` on this file shows what it will really do.\n",
-        "id": "names the test, and its MQTT topics",
-        "time_unit": "of every life here, and of the times the rig sends",
-        "alpha": "risk of rejecting H0 life",
-        "gamma": "risk of accepting H1 life",
-        "acceleration_factor": "life in use over life on test",
-        "h0": f"the life the product should have: {h0}",
-        "requirement": "if you change it, remove [h0] and [h1], which follow from it",
-        "requirement.reliability": "the share of units that must outlive `life`",
-        "requirement.confidence": "with which a pass shows the requirement",
-        "requirement.ratio": "H0's life over H1's",
-        "h0.shape": shape,
-        "h1": f"the life to guard against: {h1}",
-        "rig.layout": plan.rig.traits.plan_comment,
-        "rig.replace": "a new unit takes a failed one's place",
-        "rig.real_time": "refuse a clock ahead of the wall; remove for a simulated rig",
-        "rig.inspect_every": "failures are found only at inspections, this far apart",
-        "rig.report_delay": "a failure may be reported this long after it happened",
-        "stopping.rule": _RULES[plan.stopping.rule],
-        "stopping.max_time": "truncate when the rig's clock gets here",
-    }

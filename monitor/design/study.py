@@ -15,7 +15,7 @@ from monitor.design.calculators import calculator_for
 from monitor.design.curve import CurvePoint, multiples, operating_curve
 from monitor.design.fixed_size import fixed_failures, fixed_time
 from monitor.design.risks import FULL, Performance, ShapeCase, most_failures
-from monitor.design.solving import compute_risks, solve_limits
+from monitor.design.solving import RiskReport, compute_risks, solve_limits
 from monitor.plans.classical import needs_no_shape
 from monitor.plans.descriptions import describe_requirement
 from monitor.plans.plan import Plan
@@ -81,13 +81,21 @@ class Study(Struct, frozen=True, kw_only=True):
 
 
 def study(plan: Plan, progress: Progress | None = None) -> Study:
-    """Raises InputError if the plan cannot be settled."""
+    """Raises InputError if no limits keep the plan's risks."""
     tell = progress or (lambda stage, done: None)
+    return complete_study(*begin_study(plan, tell), tell)
+
+
+def begin_study(plan: Plan, tell: Progress) -> tuple[Terms, RiskReport]:
+    """The limits, the true risks and the length of the test, which are wanted first."""
     tell("Solving the limits", 0.0)
     terms = solve_limits(plan, lambda done: tell("Solving the limits", 0.4 * done))
     tell("Finding the true risks", 0.4)
-    report = compute_risks(terms, timed=True)
-    risks, found = report.risks, report.performance
+    return terms, compute_risks(terms, timed=True)
+
+
+def complete_study(terms: Terms, report: RiskReport, tell: Progress) -> Study:
+    plan, risks, found = terms.plan, report.risks, report.performance
     notes: list[str] = []
     tell("Sizing the fixed test", 0.6)
     same = stated = None

@@ -24,6 +24,17 @@ _REMEMBERED = 256
 
 _Answer = tuple[Terms, Risks] | str  # or why the plan cannot work
 
+# A design always has the same answer, so whatever the planner has solved holds for any monitor.
+_planned: dict[Plan, _Answer] = {}
+
+
+def remember_design(terms: Terms, risks: Risks) -> None:
+    """Starting a plan of this design then stores these figures, without solving it again."""
+    _planned.pop(terms.plan.design, None)
+    _planned[terms.plan.design] = terms, risks
+    if len(_planned) > _REMEMBERED:
+        del _planned[next(iter(_planned))]
+
 
 async def run_job(job: Job, limit_s: float, *, background: bool = False) -> bytes:
     """A job in the `background` gives way to other work on the machine."""
@@ -85,10 +96,10 @@ class PlanDesigns:
     async def design(self, plans: Sequence[tuple[Plan, str]]) -> list[tuple[Terms, Risks]]:
         """Each plan comes with its source, for errors. Lots that share a design share the work."""
         keys = [plan.design for plan, _ in plans]
-        answers = {key: self._answers.get(key) for key in keys}
+        answers = {key: self._answers.get(key) or _planned.get(key) for key in keys}
         if None in answers.values():
             async with self._children:
-                answers = {key: self._answers.get(key) for key in keys}
+                answers = {key: self._answers.get(key) or _planned.get(key) for key in keys}
                 if missing := [key for key, answer in answers.items() if answer is None]:
                     said = await run_job(DesignPlans(missing), _PLAN_LIMIT_S * len(missing))
                     decoded = msgspec.json.decode(said, type=list[_Answer])

@@ -13,6 +13,8 @@ from monitor.accounts.users import read_roster
 from monitor.errors import UnavailableError
 from monitor.ledger.saved import SavedTest
 from monitor.service.monitor import Monitor
+from monitor.service.warm_jobs import FITTING, PLANNING
+from monitor.service.warm_worker import WarmWorker
 from monitor.service.worker import JobQueue
 from monitor.store.database import DamagedStoreError, StoreError
 from monitor.web.auth import Authenticator
@@ -29,6 +31,8 @@ class Site:
         self.started_s = time.time()
         self.changes = Changes(monitor)
         self.jobs, self.location = JobQueue(), monitor.settings.location
+        self.planning = WarmWorker(PLANNING, at_once=4, limit_s=300)
+        self.fitting = WarmWorker(FITTING, at_once=1, limit_s=60)
         self.auth = Authenticator(monitor, loopback, lambda: self.read(read_roster))
         self.second_opinions: dict[str, tuple[int, str | None]] = {}  # each as of an entry
         # Threads of its own, and few: busy browsers must not crowd out the monitor's work.
@@ -69,4 +73,6 @@ class Site:
 
     def close(self) -> None:
         self._threads.shutdown(wait=False, cancel_futures=True)
+        self.planning.close()
+        self.fitting.close()
         self.auth.close()

@@ -23,11 +23,16 @@ def read_life_data(
     source: object, stress_columns: Sequence[str] = (), options: ReadOptions = DEFAULTS
 ) -> LifeData:
     """`source` is a file's path, or a table in memory."""
-    if options.columns.get("type", NO_COLUMN).lower() != NO_COLUMN:  # here a type is a status
-        columns = {"status": options.columns["type"], **options.columns}
-        options = replace(options, columns=columns)
     content = read_source(source, options)
     table = content if isinstance(content, Table) else content.table(options)
+    return lives_in(table, stress_columns)
+
+
+def lives_in(table: Table, stress_columns: Sequence[str]) -> LifeData:
+    """The table then holds the role of each column that was read, even if reading fails."""
+    chosen = table.options.columns
+    if chosen.get("type", NO_COLUMN).lower() != NO_COLUMN:  # here a type is a status
+        table.options = replace(table.options, columns={"status": chosen["type"], **chosen})
     _refuse_events(table)
     # Where the levels head the columns, a stress that names no column can only mean them.
     unmatched = (name for name in stress_columns if not matching(name, table.headers))

@@ -50,13 +50,20 @@ def _factor_range(fit: Fit, test: Condition, ratio: float) -> tuple[float, float
 
 
 def _ends(figure: Figure, option: str, name: str) -> tuple[float, float]:
-    """The best interval, rounded outwards."""
-    low, high = figure.best_limits()
-    if not 0 < low < high < math.inf:
+    ends = rounded_interval(figure)
+    if ends is None:
         raise InputError(
             f"{option}: this fit gives the {name} no interval with two ends, so there is no range "
             "to carry. Test until more units fail, at conditions other than those of use."
         )
+    return ends
+
+
+def rounded_interval(figure: Figure) -> tuple[float, float] | None:
+    """The best interval, rounded outwards; None unless it has two ends."""
+    low, high = figure.best_limits()
+    if not 0 < low < high < math.inf:
+        return None
     steps = [10.0 ** (math.floor(math.log10(end)) + 1 - _FIGURES) for end in (low, high)]
     ends = math.floor(low / steps[0]) * steps[0], math.ceil(high / steps[1]) * steps[1]
     return float(f"{ends[0]:.{_FIGURES}g}"), float(f"{ends[1]:.{_FIGURES}g}")

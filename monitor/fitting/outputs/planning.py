@@ -46,7 +46,7 @@ class DraftPlan:
 def plan_from_fit(fit: Fit, choices: PlanChoices | None = None) -> DraftPlan:
     choices = choices or PlanChoices()
     part, use = _check(fit, choices)
-    test = _test_conditions(part, use, choices.test)
+    test = conditions_on_test(part, choices.test)
     layouts = get_args(LayoutName)
     if choices.layout not in (None, *layouts):
         fix = suggest(str(choices.layout), layouts)
@@ -131,11 +131,12 @@ def _has_expected_size(draft: Plan) -> bool:
     return derive_terms(parse_plan(plan_to_toml(endless), _SOURCE)).expected_failures is not None
 
 
-def _test_conditions(part: Part, use: Condition, given: Settings) -> Condition:
+def conditions_on_test(part: Part, given: Settings) -> Condition:
+    """Those given, or else the harshest level at which units failed."""
     design = part.model.design
     values = design.values(part.data)
     values = values[:, part.data.failed] if part.data.failures else values
-    test = values[:, part.model.locations(values).argmin()].tolist() if use else []
+    test = values[:, part.model.locations(values).argmin()].tolist() if design.stresses else []
     for index, levels in design.settings(given, "--test").items():
         if len(levels) != 1:
             raise InputError(f"--test: give {design.names[index]} one level.")

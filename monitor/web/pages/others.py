@@ -1,4 +1,4 @@
-"""The smaller pages: starting a test, the alerts, the ledger, the API and logging in."""
+"""The smaller pages: the alerts, the ledger, the API and logging in."""
 
 import re
 from typing import Annotated, Any
@@ -9,48 +9,21 @@ from sqlalchemy import Connection
 
 from monitor.alerts.kinds import KINDS
 from monitor.alerts.repository import open_alerts, recent_alerts
-from monitor.datafiles.text import decode_text
 from monitor.errors import InputError
 from monitor.ledger.export import build_filter, check_names
 from monitor.ledger.kinds import summary
 from monitor.ledger.queries import find
-from monitor.plans.descriptions import plan_facts
 from monitor.web import openapi
-from monitor.web.access import Here, Viewer, require_operator
-from monitor.web.api.actions import PlanFile
+from monitor.web.access import Here, Viewer
 from monitor.web.pages.overview import by_urgency
-from monitor.web.pages.render import fragment, link_from, page
-from monitor.web.wire import read_body, reply
+from monitor.web.pages.render import link_from, page
+from monitor.web.wire import reply
 
 router = APIRouter()
 
 _MOST_ALERTS = 100
 _LEDGER_PAGE = 50
 _LEDGER_FILTERS = ("test", "unit", "kind", "actor", "since", "until")
-
-
-@router.get("/start")
-async def start_page(site: Here, visitor: Viewer) -> Response:
-    require_operator(visitor)
-    return await page(site, visitor, "start.html")
-
-
-@router.post("/start/text")
-async def decode_a_file(request: Request, site: Here, visitor: Viewer) -> Response:
-    """A plan file's text, in whatever encoding it was saved, just as `lifemon start` reads it."""
-    require_operator(visitor)
-    data = await read_body(request, bytes)
-    return reply(await site.aside(lambda: decode_text(data, "the file")))
-
-
-@router.post("/start/preview")
-async def preview_panel(request: Request, site: Here, visitor: Viewer) -> Response:
-    require_operator(visitor)
-    file = await read_body(request, PlanFile)
-    terms, risks = await site.monitor.preview(file.plan, file.source)
-    started = terms.plan.id in site.tests()
-    context = {"plan": terms.plan, "risks": risks, "facts": plan_facts(terms), "started": started}
-    return await fragment(site, "preview.html", visitor=visitor, **context)
 
 
 @router.get("/alerts")
