@@ -124,7 +124,7 @@ class Lab:
     @contextlib.contextmanager
     def undone(self):
         """Puts the rows back afterwards, which is quicker than making another store."""
-        kept = (head, tables.ledger, tables.marks, tables.tests, tables.facts)
+        kept = (head, tables.ledger, tables.marks, tables.tests, tables.facts, tables.signatures)
         with self.store.read() as connection:
             rows = {table: connection.execute(select(table)).mappings().all() for table in kept}
         yield

@@ -106,13 +106,24 @@ def try_destinations(
 @app.command("ack")
 @with_groups
 def acknowledge(
-    number: Number,
+    numbers: Annotated[
+        list[int], typer.Argument(metavar="ID...", min=1, help="From `lifemon alerts list`.")
+    ],
     monitor: remote.Remote,
     note: Annotated[str, typer.Option(help="What was found or done, for the ledger.")] = "",
     as_json: JsonFlag = False,
 ) -> None:
-    """Acknowledge an alert, which stops its reminders."""
-    _act(monitor, f"/api/alerts/{number}/ack", {"note": note}, as_json)
+    """Acknowledge one alert or several, which stops their reminders."""
+    from monitor.alerts.repository import Alert
+
+    if len(numbers) == 1:
+        _act(monitor, f"/api/alerts/{numbers[0]}/ack", {"note": note}, as_json)
+        return
+    alerts = monitor.post("/api/alerts/ack", {"alerts": numbers, "note": note}, list[Alert])
+    if as_json:
+        print_json(alerts)
+    for alert in () if as_json else alerts:
+        _show(alert)
 
 
 @app.command("shelve")

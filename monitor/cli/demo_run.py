@@ -34,6 +34,7 @@ from monitor.sequential.status import Status
 
 # Each example plan, whose lives its rig draws, and the ending that its seed is chosen for.
 _CAST = (("chamber", "h0", "accept"), ("bearings", "h1", "reject"), ("steel", "h0", "truncate"))
+_BY_HAND = "capacitors"
 _GAUGE_WIDTH = 21
 
 
@@ -52,6 +53,10 @@ def run_demo(once: bool, data: Path | None) -> None:
         say(f"Broker:    {started['broker']}\n")
         _run_rigs(started["broker"], lasting_s=4.0 if once else 20.0)
         if not once:
+            say(
+                f"\nThe test {_BY_HAND!r} has no rig, and is yours to finish. Enter an inspection "
+                f"for every 168 h at {started['dashboard']}/tests/{_BY_HAND}"
+            )
             say(f"\nThe dashboard stays up at {started['dashboard']}. Press Ctrl+C to stop.")
             while process.poll() is None:  # not `wait`, which Windows cannot interrupt
                 time.sleep(0.2)
@@ -61,11 +66,12 @@ def run_demo(once: bool, data: Path | None) -> None:
 def _monitor(
     folder: Path, data: Path
 ) -> Iterator[tuple["subprocess.Popen[bytes]", dict[str, str]]]:
-    plans = [part for name, _, _ in _CAST for part in ("--plan", str(FOLDER / f"{name}.toml"))]
+    names = [*(name for name, _, _ in _CAST), _BY_HAND]
+    plans = [part for name in names for part in ("--plan", str(FOLDER / f"{name}.toml"))]
     ports = ["--mqtt-port", "0", "--http-port", "0"]
     # The user's own settings must not send the demo's events or alerts anywhere real.
     env = {name: value for name, value in os.environ.items() if not name.startswith("LIFEMON_")}
-    say("Starting a monitor with its own broker, and working out three plans...")
+    say("Starting a monitor with its own broker, and working out four plans...")
     log = folder / "log.jsonl"
     with log.open("wb") as file:
         serve = [sys.executable, "-P", "-m", "monitor", "serve", "--data", str(data)]

@@ -14,10 +14,12 @@ from monitor.errors import InputError, UnavailableError
 COMMANDS = {
     "Try it": ("demo", "examples", "simulate"),
     "Plan a test": ("fit", "new", "plan", "replay"),
-    "Run tests": ("serve", "start", "status", "record", "abort", "alerts", "bridge"),
+    "Run tests": ("serve", "start", "status", "find", "abort", "alerts", "bridge"),
+    "Enter by hand": ("inspect", "record", "note", "about"),
     "Settle a doubt": ("correct", "release", "recount", "reassign", "head-start"),
-    "Retrace a verdict": ("audit", "verify", "report"),
-    "Look after the monitor": ("user", "doctor", "backup", "restore", "move"),
+    "Give a result": ("report", "sign", "export"),
+    "Retrace a verdict": ("audit", "verify"),
+    "Look after the monitor": ("user", "key", "doctor", "backup", "restore", "move"),
 }
 
 

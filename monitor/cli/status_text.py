@@ -1,7 +1,7 @@
 """A status or a decision, in words."""
 
 from monitor.cli.output import say, warn
-from monitor.formatting import count, figure, rounded, rounded_up
+from monitor.formatting import count, figure, moment, rounded, rounded_up
 from monitor.sequential.caveats import RISKS_DO_NOT_APPLY
 from monitor.sequential.status import Decision, Status
 
@@ -28,8 +28,9 @@ def print_status(status: Status) -> None:
     say(f"{status.test}{f' ({status.title})' if status.title else ''}: {outcome(status)}", "bold")
     if status.requirement:
         say(f"  required   {status.requirement}")
-    limit = f" of at most {status.truncate_at:,}" if status.truncate_at else ""
-    say(f"  failures   {status.failures:,}{limit}, time {figure(status.time)} {unit}")
+    for key, value in status.about.items():
+        say(f"  {key:<10} {value}")
+    say(f"  failures   {status.failures:,}, time {figure(status.time)} {unit}")
     lines = f"reject at {figure(status.reject_line)}, accept at {figure(status.accept_line)}"
     say(f"  W          {figure(status.w)} ({lines})")
     if status.decision is None or status.decision.risks_apply:
@@ -53,6 +54,9 @@ def print_status(status: Status) -> None:
         said = "" if str(status.life_shown) in status.decision.reason else status.life_shown
         say(f"{said}{estimate} How the life was found: {shown.method}".strip())
     print_doubts(status)
+    if review := status.review:
+        what = "Approval withdrawn" if review.state == "withdrawn" else review.state.capitalize()
+        say(f"{what} by {review.by}, {moment(review.at)}. {review.comment}".strip(), "bold")
     for warning in status.warnings:
         warn(warning)
 

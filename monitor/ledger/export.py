@@ -110,14 +110,14 @@ def json_lines(entries: Iterable[Entry]) -> Iterator[bytes]:
 
 def csv_lines(entries: Iterable[Entry]) -> Iterator[bytes]:
     """UTF-8 with the mark that Excel needs. No cell can be taken for a formula."""
-    yield codecs.BOM_UTF8 + _csv_line(CSV_COLUMNS)
+    yield codecs.BOM_UTF8 + csv_line(CSV_COLUMNS)
     for entry in entries:
         body = _fields(entry)
         read = [body.get(key) for key in ("type", "unit", "time", "result")]
-        yield _csv_line([*entry[:5], *read, summary(entry), entry.body, entry.hash])
+        yield csv_line([*entry[:5], *read, summary(entry), entry.body, entry.hash])
 
 
-def _csv_line(cells: Iterable[object]) -> bytes:
+def csv_line(cells: Iterable[object]) -> bytes:
     line = io.StringIO()
     csv.writer(line).writerow(_inert(cell) if isinstance(cell, str) else cell for cell in cells)
     return line.getvalue().encode()

@@ -1,8 +1,10 @@
 """Reading a test's logbook."""
 
 from msgspec import Struct
+from msgspec.structs import asdict
 from sqlalchemy import Connection
 
+from monitor.ledger.entry import Entry
 from monitor.ledger.kinds.note import Attachment, Downtime, NoteBody
 from monitor.ledger.queries import find_kinds
 
@@ -18,22 +20,19 @@ class Note(Struct, frozen=True):
     withdraws: int | None
     withdrawn_by: int | None  # the seq of the note that did
 
+    @classmethod
+    def of(cls, entry: Entry, withdrawn_by: int | None = None) -> "Note":
+        return cls(
+            entry.seq,
+            entry.at,
+            entry.actor,
+            **asdict(entry.read(NoteBody)),
+            withdrawn_by=withdrawn_by,
+        )
+
 
 def read_logbook(connection: Connection, test: str) -> list[Note]:
     """Oldest first."""
-    notes = [(e, e.read(NoteBody)) for e in find_kinds(connection, [NoteBody.kind], test)]
-    withdrawn = {note.withdraws: entry.seq for entry, note in notes}
-    return [
-        Note(
-            e.seq,
-            e.at,
-            e.actor,
-            n.text,
-            n.unit,
-            n.downtime,
-            n.attachment,
-            n.withdraws,
-            withdrawn.get(e.seq),
-        )
-        for e, n in notes
-    ]
+    entries = find_kinds(connection, [NoteBody.kind], test)
+    withdrawn = {entry.read(NoteBody).withdraws: entry.seq for entry in entries}
+    return [Note.of(entry, withdrawn.get(entry.seq)) for entry in entries]

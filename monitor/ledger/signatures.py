@@ -45,6 +45,8 @@ def trust_at(location: Location, connection: Connection) -> Trust:
 
 def keys_used(connection: Connection) -> dict[str, int]:
     """The fingerprint of each key that has signed, with its first entry."""
+    if not inspect(connection).has_table(signatures.name):
+        return {}
     query = select(signatures.c.public_key, func.min(signatures.c.first_seq))
     rows = connection.execute(query.group_by(signatures.c.public_key))
     return {fingerprint_of(key): first for key, first in rows if _is_key(key)}

@@ -19,9 +19,11 @@ from monitor.alerts.tasks import load_policy
 from monitor.errors import InputError, UnavailableError
 from monitor.formatting import count
 from monitor.ledger.chain import timestamp
+from monitor.ledger.keys import SigningKey, read_trust
 from monitor.ledger.move import was_moved
-from monitor.ledger.queries import ledger_end
+from monitor.ledger.queries import ledger_end, read_store_id
 from monitor.ledger.saved import load_tests
+from monitor.ledger.signatures import keys_used
 from monitor.mqtt.client import run
 from monitor.plans.parsing import read_plan
 from monitor.service import listeners
@@ -51,6 +53,7 @@ def diagnose(settings: Settings, backlog: int) -> Iterator[Check]:
         parts: dict[str, Callable[[], Iterator[_Finding]]] = {
             "store": lambda: _store(store),
             "server" if settings.database else "disk": lambda: _medium(store),
+            "key": lambda: _key(store),
             "plans": lambda: _plans(settings, store),
             "alerts": lambda: _alerts(settings, store),
             "dashboard": lambda: _dashboard(settings, store),
@@ -139,6 +142,28 @@ def _server(store: Store) -> Iterator[_Finding]:
     yield from (("failed", fault) for fault, found in faults.items() if found)
     if not any(faults.values()):
         yield "ok", f"PostgreSQL {major} is writable, and commits to disk."
+
+
+def _key(store: Store) -> Iterator[_Finding]:
+    if not _is_current(store):
+        return
+    location = store.location
+    with store.read() as connection:
+        file, used = location.key_file(read_store_id(connection)), keys_used(connection)
+    if not file.exists():
+        lost = "Put the lab's key there, or the monitor will sign with a new one."
+        yield (
+            ("warning", f"{file}: is missing. {lost}") if used else ("ok", "The monitor makes it.")
+        )
+        return
+    key = SigningKey.read(file)
+    if strangers := used.keys() - read_trust(file).keys:
+        yield "failed", f"The store is signed by {min(strangers)}, which is not a trusted key."
+    if readable_by_others(file):
+        yield "warning", f"Others can read the key. Run `chmod go= {shlex.quote(str(file))}`."
+    beside = not location.database and file.resolve().parent == location.data.resolve()
+    apart = " It is beside the store; set signing_key to keep it apart." * beside
+    yield "ok", f"Its fingerprint is {key.fingerprint}.{apart}"
 
 
 def _plans(settings: Settings, store: Store) -> Iterator[_Finding]:

@@ -17,17 +17,27 @@ from monitor.ledger.entry import MONITOR, RIG, Body
 from monitor.ledger.kinds.correction import CorrectionBody
 from monitor.ledger.kinds.head_start import HeadStartBody
 from monitor.ledger.kinds.recount import RecountBody
-from monitor.ledger.saved import SavedTest, UnknownTestError
+from monitor.ledger.saved import SavedTest, UnknownTestError, load_test
 from monitor.life.quantities import convert, parse_quantity
 from monitor.plans.parsing import parse_plan
 from monitor.plans.plan import ID_PATTERN, Plan
 from monitor.plans.terms import Risks, Terms
 from monitor.sequential.corrections import Action
 from monitor.sequential.events import read_payload
+from monitor.sequential.machine import LifeTest
 from monitor.sequential.status import Receipt, Status
+from monitor.service.entry_effect import (
+    EntryEffect,
+    amendment,
+    check_confirmed,
+    effect_of,
+    effect_of_revision,
+    enter,
+)
+from monitor.service.hand_entry import DraftEntry, HandEntry, draft_entry
 from monitor.service.intake import Intake
 from monitor.service.publisher import Publisher
-from monitor.service.revisions import PendingRevision
+from monitor.service.revisions import Check, PendingRevision
 from monitor.service.settings import Settings
 from monitor.service.unit_of_work import UnitOfWork, is_started
 from monitor.service.worker import PlanDesigns
@@ -116,6 +126,38 @@ class Monitor:
         self._check_request(actor)
         return await self.intake.command(lambda work: work.record(test, payload, actor))
 
+    async def preview_entry(self, test: str, asked: HandEntry) -> EntryEffect:
+        wall_s = await self.intake.command(lambda work: work.wall_s(work.unlocked(test)))
+
+        def work_out() -> EntryEffect:
+            with self.store.read() as snapshot:
+                return effect_of(snapshot, load_test(snapshot, test), asked, wall_s)
+
+        return await asyncio.to_thread(work_out)
+
+    async def enter(self, test: str, asked: HandEntry, actor: str) -> Status:
+        """Record or amend an event from a form. Unlike `record`, it may need confirming."""
+        if asked.corrects is None:
+            await self.act(actor, lambda work: enter(work, test, asked, actor))
+            return self.tests[test].status()
+        self._check_request(actor, asked.reason)
+
+        def prepare(work: UnitOfWork) -> tuple[DraftEntry, float | None]:
+            saved = work.unlocked(test)
+            return draft_entry(work.transaction.connection, saved, asked), work.wall_s(saved)
+
+        draft, wall_s = await self.intake.command(prepare)
+
+        def check(before: SavedTest, after: LifeTest) -> None:
+            check_confirmed(effect_of_revision(before, draft, after), asked)
+
+        return await self._revise(test, lambda _: amendment(draft, asked, wall_s), actor, check)
+
+    async def act(self, actor: str, job: Callable[[UnitOfWork], T]) -> T:
+        """Run a person's command in a transaction of its own."""
+        self._check_request(actor)
+        return await self.intake.command(job)
+
     async def abort(self, test: str, reason: str, actor: str) -> Status:
         self._check_request(actor, reason)
         await self.intake.command(lambda work: work.abort(test, reason.strip(), actor))
@@ -188,12 +230,17 @@ class Monitor:
         return self.tests[test].status()
 
     async def _revise(
-        self, test: str, make_body: Callable[[UnitOfWork], Body], actor: str
+        self,
+        test: str,
+        make_body: Callable[[UnitOfWork], Body],
+        actor: str,
+        check: Check | None = None,
     ) -> Status:
         saved = self.test(test)
         written: set[str] = set()
 
         def watch(work: UnitOfWork) -> Body:
+            work.unlocked(test)
             self.writer.watched[test] = written
             return make_body(work)
 
@@ -204,7 +251,7 @@ class Monitor:
         async with self._revising:
             try:
                 pending = await asyncio.to_thread(recompute, await self.intake.command(watch))
-                await self.intake.command(lambda work: pending.commit(work, written, actor))
+                await self.intake.command(lambda work: pending.commit(work, written, actor, check))
             finally:
                 self.writer.watched.pop(test, None)
         return self.tests[test].status()

@@ -4,6 +4,8 @@ Most of the recomputing is done from a snapshot, beside the writer, so that a te
 history does not hold up the others. The writer only adds what has arrived since.
 """
 
+from collections.abc import Callable
+
 from msgspec.structs import replace
 from sqlalchemy import Connection
 
@@ -19,6 +21,9 @@ from monitor.sequential.machine import LifeTest
 from monitor.sequential.status import decision_of, same_outcome
 from monitor.service.unit_of_work import UnitOfWork
 
+# Given the test before and after a revision, it raises to prevent it.
+Check = Callable[[SavedTest, LifeTest], None]
+
 
 class PendingRevision:
     def __init__(self, snapshot: Connection, saved: SavedTest, body: Body) -> None:
@@ -33,7 +38,13 @@ class PendingRevision:
         """The test as the revision would leave it. It cannot be committed afterwards."""
         return self._replay.finish()
 
-    def commit(self, work: UnitOfWork, written_since: set[str], actor: str) -> None:
+    def commit(
+        self,
+        work: UnitOfWork,
+        written_since: set[str],
+        actor: str,
+        check: Check | None = None,
+    ) -> None:
         """`written_since` has the record's keys that events have written since the snapshot."""
         saved, replay, body = work.unlocked(self._test), self._replay, self._body
         if saved.state.aborted:
@@ -41,6 +52,8 @@ class PendingRevision:
         stale = replay.run.record.touched = self._stale | written_since
         replay.catch_up(work.transaction.connection)
         machine = replay.finish()
+        if check:
+            check(saved, machine)
         work.facts.put(saved.id, {key: replay.run.record.get(key) for key in stale})
         entry = work.transaction.append(saved.id, actor, body, units=self._units)
         work.changed[saved.id] = replace(saved, state=machine.state)

@@ -16,7 +16,20 @@ from monitor.errors import InputError, UnavailableError
 from monitor.ledger.saved import UnknownTestError
 from monitor.service.unit_of_work import VERSION
 from monitor.store.database import DamagedStoreError
-from monitor.web.api import actions, alerts, audit, health, plans, reports, session, stream, tests
+from monitor.web.api import (
+    actions,
+    alerts,
+    audit,
+    entries,
+    health,
+    logbook,
+    plans,
+    reports,
+    search,
+    session,
+    stream,
+    tests,
+)
 from monitor.web.guards import Guards
 from monitor.web.pages import others, overview, planner, test
 from monitor.web.pages.render import error_page
@@ -36,7 +49,8 @@ _STATUSES: dict[type[Exception], int] = {
 def build_app(site: Site) -> ASGIApp:
     app = FastAPI(title="lifemon", version=VERSION, openapi_url=None, redirect_slashes=False)
     app.state.site = site
-    for api in (tests, stream, plans, actions, reports, alerts, audit, session, health):
+    about_tests = (tests, search, stream, plans, actions, entries, logbook, reports)
+    for api in (*about_tests, alerts, audit, session, health):
         app.include_router(api.router, generate_unique_id_function=lambda route: route.name)
     for pages in (overview, test, planner, others):
         app.include_router(pages.router, include_in_schema=False)

@@ -18,7 +18,7 @@ from monitor.sequential.descriptions import describe_event
 
 PAGE = 30
 _MOST_SCANNED = 1000
-_OF_ALERTING = ("alert", "delivery")  # they have a panel of their own
+_SHOWN_ELSEWHERE = ("alert", "delivery", "note")
 
 
 class CorrectionNote(NamedTuple):
@@ -53,7 +53,7 @@ def read_timeline(connection: Connection, test: SavedTest, wanted: Filter) -> Ti
     older = wanted.before
     for _ in range(_MOST_SCANNED // PAGE):
         found = find(connection, replace(wanted, before=older), PAGE + 1, newest_first=True)
-        entries += [e for e in found[:PAGE] if not (wanted.notable and e.kind in _OF_ALERTING)]
+        entries += [e for e in found[:PAGE] if not (wanted.notable and e.kind in _SHOWN_ELSEWHERE)]
         older = found[PAGE - 1].seq if len(found) > PAGE else None
         if older is None or len(entries) >= PAGE // 2:
             break

@@ -11,36 +11,8 @@ from playwright.sync_api import expect
 from monitor.accounts import users
 from tests.histories import HEATED, stress
 from tests.samples import ACCEPTING, REJECTING, failure, plan_text, running
+from tests.web.browsing import FAINT_TEXT, send, visit
 from tests.web.clients import MARKUP, PASSWORD, add_account, seq_of, writing
-
-# WCAG's contrast ratio, of each piece of text against the first solid background behind it.
-_FAINT_TEXT = """() => {
-  const light = (colour) => colour.match(/[\\d.]+/g).slice(0, 3).map((part) => part / 255)
-    .map((c) => (c <= 0.04045 ? c / 12.92 : ((c + 0.055) / 1.055) ** 2.4))
-    .reduce((sum, c, i) => sum + c * [0.2126, 0.7152, 0.0722][i], 0.05);
-  const behind = (e) => getComputedStyle(e).backgroundColor.startsWith("rgba")
-    ? behind(e.parentElement) : getComputedStyle(e).backgroundColor;
-  return [...document.body.querySelectorAll("*")]
-    .filter((e) => e.checkVisibility() && [...e.childNodes].some((n) => n.data?.trim()))
-    .filter((e) => {
-      const style = getComputedStyle(e);
-      const ratio = light(e instanceof SVGElement ? style.fill : style.color) / light(behind(e));
-      return Math.max(ratio, 1 / ratio) < 4.5;
-    })
-    .map((e) => e.outerHTML.slice(0, 80));
-}"""
-
-
-def visit(page, daemon, path):
-    page.goto(daemon.url + path)
-    expect(page.locator("#contact")).to_have_text("Live")
-
-
-def send(page, verb, **fields):
-    dialog = page.get_by_role("dialog")
-    for name, value in {**fields, "actor": "day-shift"}.items():
-        dialog.locator(f"[name={name}]").fill(value)
-    dialog.get_by_role("button", name=verb, exact=True).click()
 
 
 def test_the_overview_follows_a_test_to_its_verdict_without_reloading(page, daemon, rig, start):
@@ -53,9 +25,10 @@ def test_the_overview_follows_a_test_to_its_verdict_without_reloading(page, daem
     page.evaluate("window.sameLoad = true")
     rig.send(*REJECTING[:3], test=test)
     expect(card).to_contain_text(re.compile("Near rejection.*Rig heard (just now|.* ago)", re.S))
-    rig.send(REJECTING[3], test=test)
-    expect(card).to_contain_text(re.compile("Rejected at 140 h.*open alert", re.S))
     expect(card.get_by_role("link")).to_be_focused()
+    rig.send(REJECTING[3], test=test)
+    expect(page.locator(f"#row-{test}")).to_contain_text(re.compile("Rejected.*open alert", re.S))
+    expect(card).to_have_count(0)
     assert page.evaluate("window.sameLoad")
 
 
@@ -63,7 +36,13 @@ def test_the_chart_switches_view_and_keeps_it_as_events_arrive(page, daemon, rig
     test = start(*ACCEPTING[:2])
     visit(page, daemon, f"/tests/{test}")
     heights = "(line) => new Set([...line.points].map((point) => point.y)).size"
+    # W = K (120^2 + 19 * 205^2) = 1.445, and each of two failures adds 2 ln(1000 / 600) = 1.022.
+    expect(page.locator("#standing .gauge b")).to_have_text("W 1.445")
+    page.get_by_role("link", name="Flat lines").click()
+    expect(page.locator("#standing .gauge b")).to_have_text("Flat W \N{MINUS SIGN}0.5982")
     assert page.locator(".line.accept").evaluate(heights) == 1
+    page.get_by_role("button", name="Forecast the rest").click()
+    expect(page.locator("#forecast")).to_contain_text("Time left (h)")
     page.get_by_role("link", name="Sloped lines").click()
     page.get_by_role("link", name="Failures").click()
     expect(page.locator(".plot")).to_contain_text("Truncate at 8")
@@ -76,28 +55,6 @@ def test_the_chart_switches_view_and_keeps_it_as_events_arrive(page, daemon, rig
     expect(page.locator("pre")).to_be_visible()
 
 
-def test_a_plan_shows_its_warnings_before_it_can_be_started(page, daemon, tmp_path):
-    file = tmp_path / "plan.toml"
-    file.write_text(plan_text(id="from-browser", alpha=5) + "# at 25 °C", "cp1252")
-    visit(page, daemon, "/start")
-    page.get_by_label("A plan's file").set_input_files(file)
-    expect(page.get_by_label("Or its text")).to_have_value(re.compile("25 °C"))
-    page.get_by_role("button", name="Check the plan").click()
-    expect(page.locator("main .mistake")).to_contain_text("plan.toml: alpha")
-    for title in ("first", "second"):
-        page.get_by_label("Or its text").fill(plan_text(id="from-browser", title=title))
-        expect(page.get_by_role("button", name="Start")).to_have_count(0)
-        page.get_by_role("button", name="Check the plan").click()
-        expect(page.locator("#preview")).to_contain_text("true risks are above the stated ones")
-    assert daemon.entries(test="from-browser") == []
-    page.get_by_role("textbox", name="Your name").fill("planner")
-    page.get_by_role("button", name="Start despite the warnings").click()
-    expect(page).to_have_url(f"{daemon.url}/tests/from-browser")
-    assert daemon.status("from-browser").title == "second"
-    page.get_by_role("button", name="Forecast the rest").click()
-    expect(page.locator("#forecast")).to_contain_text("Time left (h)")
-
-
 def test_a_failure_is_recorded_by_keyboard_alone(page, daemon, start):
     test = start()
     visit(page, daemon, f"/tests/{test}")
@@ -106,27 +63,13 @@ def test_a_failure_is_recorded_by_keyboard_alone(page, daemon, start):
     page.keyboard.press("Tab")
     page.keyboard.press("Enter")
     expect(page.get_by_role("dialog", name="Record an event")).to_be_visible()
-    for typed in ("A7", "120.5", "short", "day-shift"):
+    for typed in ("A7", "short", "", "120.5", "day-shift"):  # the third is how the time is given
         page.keyboard.press("Tab")
         page.keyboard.type(typed)
     page.keyboard.press("Enter")
     expect(page.locator("#events")).to_contain_text("Unit A7 failed at 120.5 h, by short")
     expect(page.get_by_role("button", name="Record an event")).to_be_focused()
     assert daemon.entries(test=test, kind="event")[0]["actor"] == "day-shift"
-
-
-def test_an_inspection_is_recorded_after_a_mistake_is_explained(page, daemon, start):
-    test = start(failure("A1", 50))
-    visit(page, daemon, f"/tests/{test}")
-    page.get_by_role("button", name="Record an event").click()
-    page.get_by_role("dialog").get_by_label("What happened").select_option("inspection")
-    for typed in ("none", "A3, A7"):
-        send(page, "Record", time="168", failed=typed)
-        expect(page.get_by_role("dialog")).to_contain_text(f'"{typed}" would be recorded as one')
-    send(page, "Record", failed="A1\nA2")
-    expect(page.get_by_role("dialog")).to_contain_text("'A1' is already recorded as failed")
-    send(page, "Record", failed="A3\nA2\n")
-    expect(page.locator("#events")).to_contain_text("168 h: units A3, A2 found failed")
 
 
 def test_corrections_show_under_the_original_and_reopen_the_test(page, daemon, start):
@@ -149,7 +92,7 @@ def test_corrections_show_under_the_original_and_reopen_the_test(page, daemon, s
     expect(correct(seq_of(daemon, test, 3), "Void it")).to_contain_text("Voided")
     amended = correct(seq_of(daemon, test, 2), "Amend it", time="185")
     expect(amended).to_contain_text(re.compile("at 85 h.*Amended: Unit 2 failed at 185 h", re.S))
-    fixed = correct(refused, "Amend it", json='{"type": "failure", "unit": 5, "time": 200}')
+    fixed = correct(refused, "Amend it", time="200")
     expect(fixed).to_contain_text("Amended: Unit 5 failed at 200 h")
     assert (daemon.status(test).failures, daemon.status(test).refused) == (3, 0)
 
@@ -194,7 +137,7 @@ def test_every_page_fits_the_screen_and_can_be_read(page, daemon, start, width, 
     for path in ("/", f"/tests/{test}", "/start", "/alerts", "/audit", "/docs"):
         page.goto(daemon.url + path)
         assert page.evaluate("document.documentElement.scrollWidth") <= width, path
-        assert page.evaluate(_FAINT_TEXT) == [], path
+        assert page.evaluate(FAINT_TEXT) == [], path
     red = page.evaluate("+getComputedStyle(document.body).backgroundColor.match(/\\d+/)")
     assert (red < 128) == (scheme == "dark")
 
@@ -253,7 +196,7 @@ def test_strays_are_moved_and_the_dispute_that_follows_is_recounted(page, daemon
     page.get_by_role("button", name="Move them here").click()
     send(page, "Move them", reason="the rig's id was in capitals")
     expect(page.locator("#disputed")).to_contain_text("would reject at 140 h")
-    assert page.evaluate(_FAINT_TEXT) == []
+    assert page.evaluate(FAINT_TEXT) == []
     page.get_by_role("button", name="Recount").click()
     send(page, "Recount", reason="they are this lot's")
     expect(page.locator("#verdict")).to_contain_text(

@@ -5,13 +5,20 @@ from typing import Annotated, Any
 import msgspec
 from fastapi import APIRouter, Request, Response
 from msgspec import Meta, Struct
+from msgspec.structs import replace
 
+from monitor.errors import InputError
+from monitor.ledger.kinds.review import ReviewAction
 from monitor.ledger.standing import standing_fields
+from monitor.plans.next_lot import next_lot
 from monitor.plans.terms import Risks, Terms
 from monitor.sequential.corrections import Action
 from monitor.sequential.events import MAX_PAYLOAD_BYTES, EventMessage
 from monitor.sequential.status import Receipt, Status
-from monitor.web.access import Here, Operator, Viewer, require_operator
+from monitor.service.monitor import MAX_REASON
+from monitor.service.reviews import review
+from monitor.service.unit_of_work import UnitOfWork
+from monitor.web.access import Here, Operator, Reviewer, Viewer, require_operator
 from monitor.web.wire import describe, read_body, read_bytes, reply
 
 router = APIRouter(prefix="/api", tags=["Actions"], default_response_class=Response)
@@ -63,6 +70,26 @@ class ReassignRequest(Struct, forbid_unknown_fields=True):
     reason: Reason
 
 
+class NextLotRequest(Struct, forbid_unknown_fields=True):
+    id: str
+    title: Annotated[
+        str | None, Meta(description="By default the same, unless it names a lot.")
+    ] = None
+    about: dict[str, str] = {}
+    serials: Annotated[list[str] | str, Meta(description="A list, or pasted text.")] = []
+
+
+class NextLotStarted(Struct):
+    status: Status
+    left_out: Annotated[list[str], Meta(description="The keys that were not carried over.")]
+
+
+class ReviewRequest(Struct, forbid_unknown_fields=True):
+    action: ReviewAction = "approve"
+    comment: Annotated[str, Meta(max_length=MAX_REASON, description="Needed but to approve.")] = ""
+    decision: Annotated[int | None, Meta(description="The seq of the one that you read.")] = None
+
+
 @router.post("/plans/preview", openapi_extra=describe(Preview, PlanFile))
 async def preview_a_plan(request: Request, site: Here, visitor: Viewer) -> Response:
     """A plan's lines, true risks and warnings. Nothing is started."""
@@ -77,6 +104,17 @@ async def start_a_test(request: Request, site: Here, actor: Operator) -> Respons
     """Starting the same plan again changes nothing. Another plan under a used id is refused."""
     file = await read_body(request, PlanFile)
     return reply(await site.monitor.start(file.plan, actor, file.source))
+
+
+@router.post("/tests/{test}/next-lot", openapi_extra=describe(NextLotStarted, NextLotRequest))
+async def start_the_next_lot(test: str, request: Request, site: Here, actor: Operator) -> Response:
+    """Start this test's plan under a new id, without its serials, head start or lot's details."""
+    asked, earlier = await read_body(request, NextLotRequest), site.test(test)
+    if asked.id in site.tests():
+        raise InputError(f"id: {asked.id!r} is a test already. Give the next lot a new id.")
+    plan = replace(earlier.terms.plan, about=earlier.about)
+    text, left_out = next_lot(plan, asked.id, asked.title, asked.about, asked.serials)
+    return reply(NextLotStarted(await site.monitor.start(text, actor), left_out))
 
 
 @router.post("/tests/{test}/events", openapi_extra=describe(Receipt, EventMessage))
@@ -133,3 +171,18 @@ async def reassign_events(test: str, request: Request, site: Here, actor: Operat
     """Move to this test the events that were sent to a mistaken id, or before its start."""
     asked = await read_body(request, ReassignRequest)
     return reply(await site.monitor.reassign(test, asked.source, asked.reason, actor))
+
+
+@router.post("/tests/{test}/review", openapi_extra=describe(Status, ReviewRequest))
+async def review_a_test(test: str, request: Request, site: Here, actor: Reviewer) -> Response:
+    """Approve a finished test, which locks it; return it; or withdraw an approval."""
+    asked, allowed = await read_body(request, ReviewRequest), site.monitor.settings.self_approval
+
+    def job(work: UnitOfWork) -> None:
+        comment = asked.comment.strip()
+        review(
+            work, test, asked.action, comment, actor, decision=asked.decision, self_approval=allowed
+        )
+
+    await site.monitor.act(actor, job)
+    return reply(site.test(test).status())

@@ -19,6 +19,11 @@ class Acknowledgement(Struct, forbid_unknown_fields=True):
     note: str = ""
 
 
+class Acknowledgements(Struct, forbid_unknown_fields=True):
+    alerts: Annotated[list[int], Meta(min_length=1, max_length=500, description="Their ids.")]
+    note: str = ""
+
+
 class Shelving(Struct, forbid_unknown_fields=True):
     span: Annotated[str, Meta(max_length=40, description='As in "2 h".')] = field(name="for")
     note: str = ""
@@ -35,6 +40,17 @@ async def list_the_alerts(
     """Those neither acknowledged nor cleared, newest first."""
     read = repository.recent_alerts if recent else repository.open_alerts
     return await site.read(lambda connection: reply(read(connection, test or None, limit)))
+
+
+@router.post("/alerts/ack", openapi_extra=describe(list[Alert], Acknowledgements))
+async def acknowledge_several_alerts(request: Request, site: Here, actor: Operator) -> Response:
+    """All or none. They are named, so that one which has come meanwhile is not missed."""
+    asked = await read_body(request, Acknowledgements)
+    return reply(
+        await site.monitor.write(
+            lambda t: repository.acknowledge_all(t, asked.alerts, actor, asked.note)
+        )
+    )
 
 
 @router.post("/alerts/{alert}/ack", openapi_extra=describe(Alert, Acknowledgement))

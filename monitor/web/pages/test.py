@@ -8,12 +8,15 @@ from fastapi import APIRouter, Query, Request, Response
 from sqlalchemy import Connection
 
 from monitor.alerts.repository import open_alerts
+from monitor.ledger.chamber_clock import describe_stale_times, inspection_due, unit_s
 from monitor.ledger.facts import Facts
 from monitor.ledger.kinds.abort import AbortBody
+from monitor.ledger.logbook import read_logbook
 from monitor.ledger.queries import Filter, find
 from monitor.ledger.saved import SavedTest, load_test
 from monitor.ledger.second_opinion import second_opinion
 from monitor.ledger.strays import find_strays, likely_sources
+from monitor.plans.about import USUAL_KEYS
 from monitor.plans.descriptions import plan_facts, truncation
 from monitor.plans.terms import RULES
 from monitor.sequential.caveats import RISKS_DO_NOT_APPLY
@@ -36,7 +39,7 @@ async def test_page(
     test: str,
     site: Here,
     visitor: Viewer,
-    view: chart.View = "flat",
+    view: chart.View = "papers",
     by: chart.By | None = None,
     events: Literal["notable", "all"] = "notable",
     unit: Annotated[str, Query(max_length=128)] = "",
@@ -58,6 +61,9 @@ async def test_page(
             "alerts": by_urgency(open_alerts(connection, test, 20)),
             "units": read_unit_rows(connection, saved, unit),
             "timeline": read_timeline(connection, saved, wanted),
+            "logbook": read_logbook(connection, test),
+            "due": inspection_due(connection, saved),
+            "stale_times": describe_stale_times(connection, saved),
             "plan_text": plan_body(connection, saved).text,
             "strays": {}
             if saved.state.aborted
@@ -67,7 +73,9 @@ async def test_page(
         }
 
     # While the store is down, what is in memory is still worth showing.
-    context = await site.read_if_up(whole) or _head(in_memory) | {"chart": None, "abort": None}
+    context = await site.read_if_up(whole) or _head(in_memory) | dict.fromkeys(
+        ("chart", "abort", "due")
+    )
     asked = {"view": view, "by": by, "events": events, "unit": unit, "before": before}
     return await page(site, visitor, "test.html", link=link_from(request), **asked, **context)
 
@@ -85,6 +93,8 @@ def _head(test: SavedTest) -> dict[str, Any]:
         "test": test,
         "plan": plan,
         "g": card_summary(test, time.time()),
+        "by_date": plan.rig.traits.shared_clock and unit_s(test) is not None,
+        "about_form": list((dict.fromkeys(USUAL_KEYS, "") | test.about).items()),
         "risks_do_not_apply": RISKS_DO_NOT_APPLY,
         "facts": plan_facts(test.terms),
         "truncation": truncation(test.terms),

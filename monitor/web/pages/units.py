@@ -1,7 +1,6 @@
 """A test's units, as rows of a table."""
 
 import itertools
-import re
 from typing import NamedTuple
 
 import msgspec
@@ -9,6 +8,7 @@ from sqlalchemy import Connection
 
 from monitor.formatting import figure
 from monitor.ledger.facts import read_facts
+from monitor.ledger.on_test import natural_order
 from monitor.ledger.saved import SavedTest
 from monitor.sequential.state import UNIT_KEY, Unit
 from monitor.web.pages.wording import conditions
@@ -32,20 +32,26 @@ class UnitRows(NamedTuple):
 
 def read_unit_rows(connection: Connection, test: SavedTest, starting: str) -> UnitRows:
     """The first units whose names begin with `starting`."""
-    plan = test.terms.plan
+    rig = test.terms.plan.rig
     facts = (fact for fact in read_facts(connection, test.id, UNIT_KEY + starting) if fact[1])
-    found = list(itertools.islice(facts, MOST_UNITS + 1))
-    rows = [
-        _row(test, key.removeprefix(UNIT_KEY), msgspec.json.decode(value, type=Unit))
-        for key, value in found[:MOST_UNITS]
-    ]
-    rows.sort(key=lambda row: re.sub(r"\d+", lambda digits: digits[0].zfill(20), row.name))
-    unnamed = max(0, (plan.rig.units or 0) - test.state.named)
-    return UnitRows(rows, len(found) > MOST_UNITS, 0 if starting else unnamed)
+    named = {
+        key.removeprefix(UNIT_KEY): msgspec.json.decode(value, type=Unit)
+        for key, value in itertools.islice(facts, None if rig.serials else MOST_UNITS + 1)
+    }
+    unnamed = {serial: None for serial in rig.serials if serial.startswith(starting)}
+    units = sorted((unnamed | named).items(), key=lambda item: natural_order(item[0]))
+    rows = [_row(test, *item) for item in units[:MOST_UNITS]]
+    others = 0 if starting or rig.serials else max(0, (rig.units or 0) - test.state.named)
+    return UnitRows(rows, len(units) > MOST_UNITS, others)
 
 
-def _row(test: SavedTest, name: str, unit: Unit) -> UnitRow:
+def _row(test: SavedTest, name: str, unit: Unit | None) -> UnitRow:
     plan = test.terms.plan
+    if unit is None:  # a serial that no event has named
+        if not plan.rig.traits.shared_clock:
+            return UnitRow(name, Unit("on-test"), "Not reported", "", "")
+        when = f"seen working at {figure(test.seen)} {plan.time_unit}" if test.seen else ""
+        return UnitRow(name, Unit("on-test"), "On test" if test.running else "Unfailed", when, "")
     time = f"{figure(unit.time)} {plan.time_unit}"
     when = f"at {time}"
     if unit.inspected:

@@ -24,6 +24,7 @@ class CardSummary(NamedTuple):
     to_accept: str
     to_reject: str
     heard_at: str | None
+    by_hand: bool  # no rig is expected to be heard
     silent: bool
     outside: bool  # of a stress tolerance, now
 
@@ -47,6 +48,7 @@ def card_summary(test: SavedTest, now_s: float) -> CardSummary:
         if needed
         else f"Failures {when} would not reject",
         heard_at=test.heard_at,
+        by_hand=plan.rig.inspect_every is not None or not test.running,
         silent=test.running and limit_s is not None and silence_s(test, now_s) > limit_s,
         outside=test.running and test.state.period.outside,
     )

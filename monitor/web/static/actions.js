@@ -1,13 +1,13 @@
 // What operators do: each form's `data-action` names a function here, which calls the HTTP API.
 
-import { arrange, fillIn, readChanges, readEvent } from "./events.js";
+import { entryChanged, entryClicked, openEntry, saveEntry } from "./entry.js";
 import { refreshNow } from "./live.js";
-import { ask, attempt, showFragment, toast } from "./requests.js";
+import { ask, attempt, inBase64, showFragment, toast } from "./requests.js";
 
+const MAX_FILE_BYTES = 10 * 1024 * 1024;
 const testRoute = `/api/tests${document.body.dataset.follows}`;
 
 let subject = {}; // the data of the button that opened the dialog
-let standing = {}; // the event being corrected
 
 function inWords({ decision, held, disputed }) {
   if (disputed) return "The verdict is disputed.";
@@ -15,9 +15,15 @@ function inWords({ decision, held, disputed }) {
   return held ? "The test is held." : "The test is running.";
 }
 
+async function review(form, said) {
+  const body = { action: form.dataset.action, comment: form.elements.comment.value, decision: Number(subject.decision) };
+  await ask(`${testRoute}/review`, body, form);
+  return said;
+}
+
 const ACTIONS = {
   async acknowledge(form, { note }) {
-    await ask(`/api/alerts/${subject.alert}/ack`, { note: note.value }, form);
+    await ask("/api/alerts/ack", { alerts: subject.alerts.split(" ").map(Number), note: note.value }, form);
     return "Acknowledged.";
   },
   async shelve(form, { span, note }) {
@@ -25,19 +31,44 @@ const ACTIONS = {
     return `Shelved for ${span.value}.`;
   },
   async record(form) {
-    const { result, reason, seq } = await ask(`${testRoute}/events`, readEvent(form), form);
-    const outcome = {
-      counted: "counted.",
-      duplicate: "a duplicate of an earlier event, so it changes nothing.",
-      late: "kept, but late, so it is not counted.",
-    }[result];
-    return `Entry ${seq}: ${outcome} ${reason ?? ""}`;
+    const status = await saveEntry(form);
+    return status && `Recorded. ${inWords(status)}`;
   },
   async correct(form, { how, reason }) {
     const body = { seq: Number(subject.seq), action: how.value, reason: reason.value };
-    if (how.value === "amend") body.event = readChanges(form, standing);
-    return `Corrected. ${inWords(await ask(`${testRoute}/corrections`, body, form))}`;
+    const status = await (how.value === "amend" ? saveEntry(form) : ask(`${testRoute}/corrections`, body, form));
+    return status && `Corrected. ${inWords(status)}`;
   },
+  async note(form, { text, unit, file }) {
+    const [chosen] = file.files;
+    if (chosen?.size > MAX_FILE_BYTES) throw new Error(`${chosen.name} is over 10 MiB. Note where it is kept instead.`);
+    const attachment = chosen && { name: chosen.name, content: await inBase64(chosen) };
+    await ask(`${testRoute}/notes`, { text: text.value, unit: unit.value, attachment }, form);
+    return "The note is saved.";
+  },
+  async downtime(form, fields) {
+    const [since, until] = [fields.since, fields.until].map((input) => new Date(input.value).toISOString());
+    await ask(`${testRoute}/notes`, { text: fields.text.value, downtime: { since, until } }, form);
+    return "The downtime is logged.";
+  },
+  async "withdraw-note"(form, { text }) {
+    await ask(`${testRoute}/notes`, { text: text.value, withdraws: Number(subject.note) }, form);
+    return "The note is withdrawn.";
+  },
+  async about(form, { key, value }) {
+    const edited = [...form.querySelectorAll(".details input")].filter((input) => input.value !== input.defaultValue);
+    const changes = edited.map((input) => [input.dataset.key, input.value]);
+    if (key.value || value.value) changes.push([key.value, value.value]);
+    await ask(`${testRoute}/about`, { about: Object.fromEntries(changes) }, form);
+    return "Saved.";
+  },
+  async "next-lot"(form, { test, lot, serials }) {
+    const body = { id: test.value, about: { lot: lot.value.trim() }, serials: serials.value };
+    location.assign(`/tests/${(await ask(`${testRoute}/next-lot`, body, form)).status.test}`);
+  },
+  approve: (form) => review(form, "Approved."),
+  return: (form) => review(form, "Returned."),
+  withdraw: (form) => review(form, "The approval is withdrawn."),
   async release(form, { reason }) {
     return `Released. ${inWords(await ask(`${testRoute}/release`, { reason: reason.value }, form))}`;
   },
@@ -70,27 +101,45 @@ async function submit(form) {
   refreshNow();
 }
 
+const isEntry = (form) => ["record", "correct"].includes(form?.dataset.action);
+const alertBoxes = () => [...document.querySelectorAll("[name=alert]")];
+
+function tickedAlerts() {
+  const ids = alertBoxes().filter((box) => box.checked).map((box) => box.value);
+  if (!ids.length) throw new Error("First tick the alerts to acknowledge.");
+  return { alerts: ids.join(" "), subject: `${ids.length} chosen` };
+}
+
+function detailField([key, value]) {
+  const [label, input] = ["label", "input"].map((tag) => document.createElement(tag));
+  Object.assign(input, { defaultValue: value, maxLength: 200 }).dataset.key = key;
+  label.append(key, input);
+  return label;
+}
+
 async function open(button) {
   const dialog = document.getElementById(button.dataset.opens);
   const form = dialog.querySelector("form");
-  const chosen = { ...button.dataset };
-  const event = chosen.seq ? await ask(`${testRoute}/events/${chosen.seq}`) : null;
-  if (document.querySelector("dialog[open]")) return;
-  [subject, standing] = [chosen, event];
+  const chosen = { ...button.dataset, ...("ticked" in button.dataset ? tickedAlerts() : {}) };
   form.reset();
+  if (isEntry(form)) await openEntry(form, testRoute, chosen);
+  if (document.querySelector("dialog[open]")) return;
+  subject = chosen;
   form.querySelector(".subject").textContent = subject.subject ?? "";
   form.querySelector(".mistake").replaceChildren();
-  if (event) {
-    fillIn(form, event);
-    form.querySelector("[value=excuse]").closest("label").hidden = subject.type !== "failure";
-  }
-  arrange(form);
+  form.querySelector(".details")?.replaceChildren(...JSON.parse(subject.details).map(detailField));
+  if (subject.unit) form.elements.unit.value = subject.unit;
   dialog.showModal();
 }
 
 function clicked(button) {
   if (button.dataset.opens) return attempt(button, () => open(button));
   if ("closes" in button.dataset) return button.closest("dialog").close();
+  if (button.type === "button" && isEntry(button.form)) return entryClicked(button);
+  if (button.id === "tick-all") {
+    const wanted = alertBoxes().some((box) => !box.checked);
+    for (const box of alertBoxes()) box.checked = wanted;
+  }
   if (button.dataset.forecast) {
     return attempt(button, async () => showFragment("forecast", await ask(button.dataset.forecast)));
   }
@@ -109,7 +158,6 @@ export function listenForActions() {
     attempt(event.target, () => submit(event.target));
   });
   document.addEventListener("input", ({ target }) => {
-    const form = target.form;
-    if (form?.closest("dialog")) arrange(form);
+    if (isEntry(target.form)) entryChanged(target.form);
   });
 }

@@ -151,7 +151,7 @@ export function listenForNavigation() {
   for (const form of document.querySelectorAll("[data-filters]")) {
     form.addEventListener("submit", (event) => event.preventDefault());
     form.addEventListener("input", ({ target }) => {
-      show([["page"], ["before"], [target.name, target.value]]);
+      show([["page"], ["rows"], ["before"], [target.name, target.value]]);
     });
   }
 }

@@ -10,12 +10,20 @@ let leadMs = 0;
 
 export const local = (at) => LOCAL.format(new Date(at));
 
+export const nowMs = () => Date.now() + leadMs;
+
+// As an input of the type datetime-local has it.
+export function forInput(at) {
+  const date = new Date(at);
+  return new Date(date - date.getTimezoneOffset() * 60000).toISOString().slice(0, 19);
+}
+
 export function setClock(at) {
   leadMs = Date.parse(at) - Date.now();
 }
 
 function ago(at) {
-  const seconds = (Date.now() + leadMs - Date.parse(at)) / 1000;
+  const seconds = (nowMs() - Date.parse(at)) / 1000;
   if (seconds < 5) return "just now";
   const [size, unit] = SPANS.find(([size]) => seconds >= 2 * size) ?? [1, "s"];
   return `${Math.floor(seconds / size)} ${unit} ago`;
