@@ -6,12 +6,14 @@ import json
 
 from sqlalchemy import MetaData, select, text
 
+from monitor.accounts import users
 from monitor.design.derivation import derive_terms
 from monitor.ledger import tables
-from monitor.ledger.chain import GENESIS, entry_hash
+from monitor.ledger.chain import GENESIS, Transaction, appending, entry_hash
 from monitor.ledger.kinds.correction import CorrectionBody
 from monitor.ledger.queries import Filter, walk
 from monitor.ledger.saved import load_test
+from monitor.ledger.signatures import sign
 from monitor.plans.parsing import parse_plan
 from monitor.plans.terms import Risks
 from monitor.service.arrivals import Arrival
@@ -19,7 +21,7 @@ from monitor.service.monitor import Monitor
 from monitor.service.revisions import PendingRevision
 from monitor.service.settings import Settings
 from monitor.store.database import Store
-from monitor.store.schema import head
+from monitor.store.schema import head, lock_head
 from tests.samples import REJECTING, failure, plan_text, running
 
 
@@ -133,7 +135,7 @@ class Lab:
                 connection.execute(table.delete())
                 connection.execute(table.insert(), rows[table])
 
-    def rechain(self):
+    def rechain(self, has_key=False):
         """Give every entry the hash that fits it, as a careful forger would."""
         self.tamper()
         previous, last, ledger = GENESIS, 0, tables.ledger
@@ -142,10 +144,20 @@ class Lab:
                 previous, last = entry_hash(previous, *row[:6]), row.seq
                 connection.execute(ledger.update().where(ledger.c.seq == last), {"hash": previous})
             connection.execute(head.update(), {"seq": last, "hash": previous})
+            if has_key:
+                connection.execute(tables.signatures.delete())
+                sign(
+                    Transaction(connection, lock_head(connection)),
+                    1,
+                    self.monitor.writer.signer.key,
+                )
 
     def fill_other_tables(self):
         """A row in each table that is still empty, whatever later migrations have added."""
         samples = {str: "Pr\u00fcfer's \\ %s", int: 2**40, float: 0.1, bytes: b"\0\xff"}
+        with appending(self.store) as transaction:  # these must agree with the ledger
+            users.add_account(transaction, "pr\u00fcfer", "viewer", None, "admin")
+            users.add_token(transaction, "pr\u00fcfer", "wall", "admin")
         with self.store.writer.begin() as connection:
             for table in _tables(connection):
                 if not connection.execute(select(table).limit(1)).first():

@@ -46,15 +46,15 @@ def test_the_reference_pages_plans_can_be_run(text):
 
 
 def test_the_first_test_runs_as_written(serve):
-    if not shutil.which("mosquitto_pub"):
-        pytest.skip("mosquitto_pub is not installed")
+    if not (shutil.which("mosquitto_pub") and shutil.which("pdftotext")):
+        pytest.skip("mosquitto_pub or pdftotext is not installed")
     page = "docs/first-test.md"
     daemon = serve(*blocks(page, "toml"))
     script = "".join(blocks(page, "sh")).replace("lifemon serve --plan my.toml\n", "")
     script = re.sub(r"mosquitto_[ps]ub", rf"\g<0> -p {daemon.mqtt_port}", script)
     (daemon.folder / "plan-0.toml").rename(daemon.folder / "my.toml")
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    env = {**os.environ, "LIFEMON_DATA": str(daemon.data), "PATH": path}
+    env = {**os.environ, "LIFEMON_DATA": str(daemon.data), "PATH": path, "LIFEMON_URL": daemon.url}
     done = subprocess.run(
         ["sh", "-ec", script], cwd=daemon.folder, env=env, capture_output=True, encoding="utf-8"
     )
@@ -62,4 +62,6 @@ def test_the_first_test_runs_as_written(serve):
     for line in "".join(blocks(page, "text")).splitlines():
         assert line in done.stdout
     assert '"decision":"accept"' in done.stdout
-    assert "B10 life is at least 2,109 h" in (daemon.folder / "lot-7.html").read_text("utf-8")
+    first_page = ["pdftotext", "-l", "1", daemon.folder / "lot-7.pdf", "-"]
+    said = " ".join(subprocess.check_output(first_page, encoding="utf-8").split())
+    assert "B10 life is at least 2,109 h" in said and "quality" in said

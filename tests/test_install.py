@@ -1,4 +1,4 @@
-"""Installed outside the checkout, as a user would, the demo runs."""
+"""Installed outside the checkout, as a user would, a test runs to its signed report."""
 
 import shutil
 import subprocess
@@ -21,7 +21,9 @@ def run(*command, folder):
 
 @pytest.mark.timeout(1800)
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_the_demo_runs_from_a_fresh_install(tmp_path, source):
+def test_a_fresh_install_runs_the_demo_and_a_test_to_its_signed_report(
+    tmp_path, serve, monkeypatch, source
+):
     if source == "wheel":
         run(sys.executable, "-m", "pip", "wheel", "--no-deps", ROOT, folder=tmp_path)
         (requirement,) = tmp_path.glob("*.whl")
@@ -35,5 +37,20 @@ def test_the_demo_runs_from_a_fresh_install(tmp_path, source):
     output = run(scripts / "lifemon", "demo", "--once", "--data", "kept", folder=tmp_path)
     assert all(word in output for word in ("Accepted", "Rejected", "Truncated"))
     run(scripts / "lifemon", "verify", "--data", "kept", folder=tmp_path)
-    run(scripts / "lifemon", "report", "steel", "--data", "kept", "-o", "r.html", folder=tmp_path)
+    monkeypatch.setattr("tests.daemon.LIFEMON", [scripts / "lifemon"])
+    daemon = serve()
+    there, store = f"--url {daemon.url} --as quality", f"--data {daemon.data}"
+    for line in (
+        "examples",
+        f"start examples/capacitors.toml {there}",
+        f"inspect capacitors --time 504 --none-failed --yes {there}",
+        f"sign capacitors {there}",
+        f"report capacitors -o capacitors.pdf {store}",
+        f"export capacitors -o capacitors.zip {there}",
+        "verify --bundle capacitors.zip",
+    ):
+        output = run(scripts / "lifemon", *line.split(), folder=tmp_path)
+    assert daemon.entries(kind="start")[0]["body"]["key"] in output and "quality" in output
+    assert (tmp_path / "capacitors.pdf").read_bytes().startswith(b"%PDF")
+    daemon.stop()
     shutil.rmtree(tmp_path / "env")

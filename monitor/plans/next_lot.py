@@ -48,4 +48,7 @@ def next_lot(
 
 def _keys(plan: Plan) -> list[str]:
     table = msgspec.to_builtins(plan)
-    return [*table, *(f"{name}.{key}" for name in ("about", "rig") for key in table.get(name, ()))]
+    inner = {
+        f"{n}.{key}": value for n in ("about", "rig") for key, value in table.get(n, {}).items()
+    }
+    return [key for key, value in (table | inner).items() if value]

@@ -22,7 +22,7 @@ def test_a_decision_says_what_happened_with_its_figures_and_checkpoint(bench):
     # The reference file's "accepted between two reports".
     assert "3 failures at 410.62" in body and "accept line 5.316" in body
     assert "What to do: Check that the chamber has stopped" in body
-    assert f"lifemon alerts ack {alert.id}\nhttps://lab.example/tests/lot" in body
+    assert "https://lab.example/tests/lot" in body and "alerts ack" not in body  # it is only news
     assert f"Checkpoint: {entry.seq}:{entry.hash}" in body
 
 

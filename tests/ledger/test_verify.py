@@ -187,15 +187,15 @@ def test_another_machines_last_digits_are_no_difference(file_lab, error, passes)
         f"UPDATE tests SET state = replace(state, '{margin!r}', '{margin * (1 + error)!r}')",
         swap(15, repr(w), repr(w * (1 + error))),
     )
-    file_lab.rechain()
+    file_lab.rechain(has_key=True)
     assert file_lab.saved().state.margin != margin
     assert verify(file_lab.store).ok == passes
 
 
-def test_only_a_checkpoint_shows_a_tidy_cut_or_rewrite(lab):
+def test_only_a_checkpoint_shows_a_tidy_cut_or_a_rewrite_with_the_key(lab):
     lab.start()
     lab.send(*REJECTING)
-    lab.commit(lambda work: work.transaction.append(None, "admin", AccountBody("add", "x")))
+    lab.commit(lambda work: work.transaction.append(None, "admin", AccountBody("password", "x")))
     decision, last = (Checkpoint(entry.seq, entry.hash) for entry in lab.entries()[-2:])
     assert verify(lab.store, [decision, last]).ok
     lab.tamper(f"DELETE FROM ledger WHERE seq = {last.seq}")
@@ -203,7 +203,7 @@ def test_only_a_checkpoint_shows_a_tidy_cut_or_rewrite(lab):
     assert verify(lab.store, [decision]).ok
     assert "entry 7 is missing" in first_problem(lab, decision, last).text
     lab.tamper("UPDATE ledger SET actor = 'someone' WHERE seq = 1")
-    lab.rechain()
+    lab.rechain(has_key=True)
     assert verify(lab.store).ok
     assert "entry 6 has another hash" in first_problem(lab, decision).text
 
