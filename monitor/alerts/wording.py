@@ -36,8 +36,11 @@ TRIAL = Notification(
 
 def one_line(text: str, limit: int = _MAX_DETAIL) -> str:
     """Others' text cannot forge a line of the message, or hide one."""
-    flat = " ".join(text.split())
-    plain = "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in flat)
+    plain = " ".join(text.split())
+    if not plain.isprintable():
+        plain = "".join(
+            c if c.isprintable() else c.encode("unicode_escape").decode() for c in plain
+        )
     return plain if len(plain) <= limit else plain[: limit - 3] + "..."
 
 

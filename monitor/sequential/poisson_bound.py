@@ -30,14 +30,17 @@ def chance_of_doing_as_well(terms: Terms, w: float, failures: int) -> Callable[[
             outcomes.append((going.pop(0), fewest, stop))
             fewest += 1
 
+    # The search for a bound asks some 75 times, while a decision waits.
+    logs = [(math.log(weight), n, at) for weight, n, at in outcomes if weight > 0]
+    growth = math.expm1(slope)
+
     def chance(hazard: float) -> float:
-        rate = hazard * slope / math.expm1(slope)  # failures for each slope of W
-        logs = (
-            math.log(weight) + n * math.log(rate) + (1 - rate) * at / slope
-            for weight, n, at in outcomes
-            if weight > 0
-        )
-        return sum(math.exp(min(log, 0.0)) for log in logs)
+        rate = hazard * slope / growth  # failures for each slope of W
+        log_rate, total = math.log(rate), 0.0
+        for log_weight, n, at in logs:
+            log = log_weight + n * log_rate + (1 - rate) * at / slope
+            total += 1.0 if log > 0 else math.exp(log)
+        return total
 
     return chance
 

@@ -1,7 +1,6 @@
 """The queue between the broker and the writer: one commit for whatever has arrived."""
 
 import asyncio
-import contextlib
 import time
 from collections import deque
 from collections.abc import Callable
@@ -70,9 +69,9 @@ class Intake:
     async def run(self) -> None:
         try:
             while True:
-                with contextlib.suppress(TimeoutError):
-                    async with asyncio.timeout(_IDLE_S):
-                        await self._wake.wait()
+                idle = asyncio.get_running_loop().call_later(_IDLE_S, self._wake.set)
+                await self._wake.wait()
+                idle.cancel()
                 self._wake.clear()
                 if self._arrivals or not self._commands:
                     await self._store_arrivals()

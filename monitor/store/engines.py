@@ -4,7 +4,7 @@ import os
 import sqlite3
 from typing import Any
 
-from sqlalchemy import Connection, Engine, QueuePool, create_engine, event, make_url
+from sqlalchemy import Engine, PoolProxiedConnection, QueuePool, create_engine, event, make_url
 from sqlalchemy.exc import ArgumentError
 
 from monitor.errors import InputError
@@ -48,10 +48,11 @@ def _sqlite(location: Location, writing: bool) -> Engine:
 
     engine = create_engine("sqlite://", creator=connect, poolclass=QueuePool, hide_parameters=True)
 
-    @event.listens_for(engine, "begin")
-    def begin(connection: Connection) -> None:
-        connection.exec_driver_sql("BEGIN IMMEDIATE" if writing else "BEGIN")
+    def begin(dbapi_connection: PoolProxiedConnection) -> None:
+        dbapi_connection.cursor().execute("BEGIN IMMEDIATE" if writing else "BEGIN")
 
+    # A listener for "begin" would send this through all of SQLAlchemy, ahead of every decision.
+    engine.dialect.do_begin = begin  # type: ignore[method-assign]
     return engine
 
 

@@ -43,6 +43,7 @@ class Lease:
         self._lock: BinaryIO | None = None
         self._connection: Connection | None = None
         self._epoch = 0
+        self._file = store.location.file
         self._inode = self._wal_inode = 0
 
     def acquire(self, prefix: str | None = None) -> bool:
@@ -65,7 +66,7 @@ class Lease:
                     self._allow_silence(connection)
                     store.upgrade(connection)
                 self._begin_epoch(connection, prefix)
-        self._inode = self._inode_of(store.location.file)
+        self._inode = self._inode_of(self._file)
         return True
 
     def _take_folder(self) -> None:
@@ -164,7 +165,7 @@ class Lease:
 
     def _check_files(self) -> None:
         location = self.store.location
-        if self._inode_of(location.file) != self._inode:
+        if self._inode_of(self._file) != self._inode:
             raise DeposedError(
                 f"{location}: was moved or replaced while the monitor ran, and what "
                 "it wrote now would be lost. Put the file back, and start the monitor again."
