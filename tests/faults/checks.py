@@ -6,7 +6,7 @@ from collections import defaultdict
 
 import msgspec
 
-from tests.command import lifemon
+from tests.command import lifemon_json
 from tests.waiting import wait_for
 
 # A flood's rubbish shows in `refused` and `reason`, and only a live decision has a seq.
@@ -70,4 +70,8 @@ def check_published(decisions, fleet, newcomer):
 def check_verifies(daemon, decisions):
     last = max(decisions.values(), key=lambda decision: decision["seq"])
     checkpoint = f"{last['seq']}:{last['hash']}"
-    lifemon("verify", *daemon.store_arguments, "--checkpoint", checkpoint)
+    found = lifemon_json(
+        "verify", *daemon.store_arguments, "--checkpoint", checkpoint, env=daemon.env
+    )
+    assert found["keys_trusted"] and len(found["keys"]) == 1, found
+    assert found["signed_up_to"] >= daemon.entries(kind="stop")[-1]["seq"], found

@@ -1,21 +1,20 @@
-"""Holds and disputes for the soak. Each stays open through other faults, and is then settled."""
+"""Holds and disputes for the soak. Each stays open through other faults, and is then settled.
 
-import contextlib
-import threading
-import time
+Some are then approved, and some of those approvals are withdrawn.
+"""
 
-import httpx
-
-from tests.faults import faults
+from tests.faults import faults, people
 from tests.histories import HEATED, stress
 from tests.samples import REJECTING, plan_text, running
+
+_REVIEWER = "quality"
 
 
 class Doubt:
     """A test of its own, whose events put its verdict in doubt."""
 
     def __init__(self, test):
-        self.test, self.settled = test, False
+        self.test, self.settled, self.reviews = test, False, []
 
     def provoke(self, plant):
         rig = plant.new_rig()
@@ -26,21 +25,34 @@ class Doubt:
         assert self.is_open(plant.daemon.status(self.test))
 
     def settle(self, plant, killing):
-        """With `killing`, the monitor dies about then, so the action may or may not be taken."""
-        assert self.is_open(plant.daemon.status(self.test)), f"{self.test} was settled by a fault"
-        if killing:
-            asking = threading.Thread(target=self._ask_unsure, args=(plant,))
-            asking.start()
-            time.sleep(plant.chance.uniform(0, 0.05))  # the fault's moment
-            plant.daemon.kill()
-            asking.join()
-            plant.daemon.start()
-        if self.is_open(plant.daemon.status(self.test)):
-            self._ask(plant).raise_for_status()
+        people.act(
+            plant,
+            f"/api/tests/{self.test}/{self.action}",
+            {"reason": "checked at the rig"},
+            lambda: not self.is_open(plant.daemon.status(self.test)),
+            killing=killing,
+        )
         self.settled = True
 
+    @property
+    def is_approved(self):
+        return self.reviews[-1:] == ["approve"]
+
+    def review(self, plant, action, killing):
+        if action == "approve":
+            self._is_refused(plant, "review", {"action": action}, "another reviewer must")
+        people.act(
+            plant,
+            f"/api/tests/{self.test}/review",
+            {"action": action, "comment": "read against the rig's log"},
+            lambda: self._reviews_entered(plant) == [*self.reviews, action],
+            killing=killing,
+            name=_REVIEWER,
+        )
+        self.reviews.append(action)
+
     def check(self, plant, newcomer):
-        """The action was entered once, and what followed is in the ledger and on the broker."""
+        """Each action was entered once, and what followed is in the ledger and on the broker."""
         assert len(plant.daemon.entries(test=self.test, kind=self.action)) == 1, self.test
         entered = plant.daemon.entries(test=self.test, kind="decision")
         verdicts = [entry["body"].get("verdict") for entry in entered]
@@ -48,14 +60,25 @@ class Doubt:
         heard = newcomer.wait("decision", lambda d: d["seq"] == entered[-1]["seq"], self.test)
         assert self.caveat in [caveat["code"] for caveat in heard["caveats"]]
         assert not heard["disputed"]
+        assert self._reviews_entered(plant) == self.reviews, self.test
+        if self.reviews:
+            seq = plant.daemon.entries(test=self.test, kind="review")[-1]["seq"]
+            status = newcomer.wait(
+                "status", lambda s: (s["review"] or {}).get("seq") == seq, self.test
+            )
+            state = "approved" if self.is_approved else "withdrawn"
+            assert (status["review"]["state"], status["review"]["by"]) == (state, _REVIEWER)
+        if self.is_approved:
+            self._is_refused(plant, "recount", {"reason": "second thoughts"}, "locked")
 
-    def _ask(self, plant):
-        path = f"/api/tests/{self.test}/{self.action}"
-        return faults.ask(plant.daemon, "POST", path, json={"reason": "checked at the rig"})
+    def _reviews_entered(self, plant):
+        entries = plant.daemon.entries(test=self.test, kind="review")
+        return [entry["body"]["action"] for entry in entries]
 
-    def _ask_unsure(self, plant):
-        with contextlib.suppress(httpx.TransportError):
-            self._ask(plant)
+    def _is_refused(self, plant, action, body, saying):
+        """To the person who settled the test."""
+        answer = faults.ask(plant.daemon, "POST", f"/api/tests/{self.test}/{action}", json=body)
+        assert answer.is_client_error and saying in answer.text, (self.test, answer.text)
 
 
 class Hold(Doubt):
@@ -85,22 +108,51 @@ class Dispute(Doubt):
 
 
 def hold(plant):
-    _raise_next(plant, Hold)
+    with people.mid_stream(plant):
+        _raise_next(plant, Hold)
 
 
 def release(plant):
-    _settle_oldest(plant, Hold)
+    doubt = _oldest_open(plant, Hold)
+    with people.mid_stream(plant) as killing:
+        doubt.settle(plant, killing)
 
 
 def dispute(plant):
-    _raise_next(plant, Dispute)
+    with people.mid_stream(plant):
+        _raise_next(plant, Dispute)
 
 
 def recount(plant):
-    _settle_oldest(plant, Dispute)
+    doubt = _oldest_open(plant, Dispute)
+    with people.mid_stream(plant) as killing:
+        doubt.settle(plant, killing)
 
 
-ACTIONS = {hold: Hold, release: Hold, dispute: Dispute, recount: Dispute}
+def approve(plant):
+    doubt = _oldest_settled(plant, Dispute)
+    with people.mid_stream(plant) as killing:
+        doubt.review(plant, "approve", killing)
+
+
+def withdraw_approval(plant):
+    approved = [doubt for doubt in plant.raised_doubts if doubt.is_approved]
+    doubt = approved[-1] if approved else _oldest_settled(plant, Hold)
+    if not doubt.is_approved:
+        doubt.review(plant, "approve", killing=False)
+    with people.mid_stream(plant) as killing:
+        doubt.review(plant, "withdraw", killing)
+
+
+# Each with the kind of test that it sets up if none is ready for it.
+ACTIONS = {
+    hold: Hold,
+    release: Hold,
+    dispute: Dispute,
+    recount: Dispute,
+    approve: Dispute,
+    withdraw_approval: Hold,
+}
 
 
 def needed_for(actions):
@@ -118,16 +170,20 @@ def settle_and_check(plant):
 
 def _raise_next(plant, kind):
     doubt = next(d for d in plant.doubts if isinstance(d, kind) and d not in plant.raised_doubts)
-    plant.stream()
     doubt.provoke(plant)
     plant.raised_doubts.append(doubt)
-    plant.recover()
     return doubt
 
 
-def _settle_oldest(plant, kind):
+def _oldest_open(plant, kind):
     waiting = [d for d in plant.raised_doubts if isinstance(d, kind) and not d.settled]
-    doubt = waiting[0] if waiting else _raise_next(plant, kind)
-    plant.stream()
-    doubt.settle(plant, killing=plant.chance.random() < 0.5)
-    plant.recover()
+    return waiting[0] if waiting else _raise_next(plant, kind)
+
+
+def _oldest_settled(plant, kind):
+    """Of any kind, and not approved. `kind` is settled if there is none."""
+    waiting = [d for d in plant.raised_doubts if d.settled and not d.is_approved]
+    doubt = waiting[0] if waiting else _oldest_open(plant, kind)
+    if not doubt.settled:
+        doubt.settle(plant, killing=False)
+    return doubt

@@ -229,6 +229,6 @@ def phase(daemon):
         return None
 
 
-def ask(daemon, method, path, **options):
-    headers = {"Lifemon-Name": "night-shift"}
+def ask(daemon, method, path, name="night-shift", **options):
+    headers = {"Lifemon-Name": name}
     return _BROWSER.request(method, daemon.url + path, headers=headers, **options)

@@ -35,7 +35,7 @@ class Plant(contextlib.ExitStack):
         self.database = postgres.new_database() if postgres else None
         self.mosquitto = self.link = self.webhook = self.daemon = self.fleet = None
         self.env, self.daemons = {}, []
-        self.doubts, self.raised_doubts = [], []
+        self.doubts, self.raised_doubts, self.notes = [], [], []
         self._kind, self._first_database = broker, self.database
 
     def with_alerts(self):
@@ -69,6 +69,9 @@ class Plant(contextlib.ExitStack):
         with contextlib.closing(Lab(self.daemon.data, self.database)) as lab:
             for plan in (*(script.plan for script in self.scripts), *other_plans):
                 lab.start(plan)
+            if self.database:  # a leader and its standbys share one key
+                key_file = str(lab.location.key_file(lab.monitor.lease.store_id))
+                self.env["LIFEMON_SIGNING_KEY"] = self.daemon.env["LIFEMON_SIGNING_KEY"] = key_file
         self.daemon.start()
         self.fleet = Fleet(self.daemon.mqtt_port, self.scripts, trusting=trusting)
         self.callback(self.fleet.close)

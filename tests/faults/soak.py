@@ -12,7 +12,7 @@ from collections import Counter
 from pathlib import Path
 
 from tests import mosquitto, postgres
-from tests.faults import blocks, doubts, faults
+from tests.faults import blocks, doubts, faults, people
 from tests.faults.plant import FAKETIME, Plant
 
 _ANYWHERE = [
@@ -26,6 +26,7 @@ _ANYWHERE = [
     faults.break_alerts,
     faults.stall_browser,
     faults.send_rubbish,
+    people.write_note,
     *doubts.ACTIONS,
 ]
 _BROKER = [
@@ -74,9 +75,12 @@ def soak(folder, arrangement, count, seed, kinds=None):
             print(f"{arrangement} {number}/{count}: {fault.__name__}", flush=True)
             fault(plant)
         doubts.settle_and_check(plant)
+        people.check_notes(plant)
         decisions = plant.check()
         results = Counter(entry["body"]["result"] for entry in plant.daemon.entries(kind="event"))
         results.update(doubt.action for doubt in plant.raised_doubts)
+        results.update(action for doubt in plant.raised_doubts for action in doubt.reviews)
+        results.update(note=len(plant.notes))
     return results + Counter(decision["decision"] for decision in decisions.values())
 
 

@@ -50,7 +50,13 @@ def test_a_kill_while_the_store_is_first_made_leaves_nothing_in_the_way(serve):
     wait_for(lambda: any(daemon.data.glob("**/lifemon.db")), "the first file", 120)
     daemon.kill()
     assert daemon.start().stop() == 0
-    assert {path.name for path in daemon.data.iterdir()} == {"lifemon.db", "lifemon.lock"}
+    left = {path.name for path in daemon.data.iterdir()}
+    assert left == {
+        "lifemon.db",
+        "lifemon.lock",
+        "signing.key",
+        "signing.key.trusted",
+    }
 
 
 def test_a_kill_during_a_migration_leaves_the_old_format_whole(tmp_path, database, cleanup):

@@ -15,9 +15,9 @@ def test_random_faults_change_no_decision(tmp_path, seed, arrangement):
     assert tally["counted"] >= 4 * soak.faults.BURST
 
 
-def test_holds_and_disputes_outlast_a_kill_and_are_settled_once(tmp_path, seed):
+def test_what_people_do_outlasts_a_kill_and_is_entered_once(tmp_path, seed):
     if missing := soak.missing_programs(tmp_path):
         pytest.skip(f"the soak needs {', '.join(missing)}")
-    kinds = [*soak.doubts.ACTIONS, soak.faults.kill]
+    kinds = [*soak.doubts.ACTIONS, soak.people.write_note, soak.faults.kill]
     tally = soak.soak(tmp_path, "embedded-sqlite", len(kinds), seed, kinds)
-    assert tally["release"] and tally["recount"]
+    assert all(tally[action] for action in ("release", "recount", "approve", "withdraw", "note"))
