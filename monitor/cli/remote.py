@@ -16,7 +16,9 @@ from monitor.cli.output import print_json
 from monitor.errors import InputError, UnavailableError
 
 if TYPE_CHECKING:
-    from http.client import HTTPConnection
+    from http.client import HTTPConnection, HTTPMessage
+
+    from monitor.cli.store_options import StoreOptions
 
 T = TypeVar("T")
 
@@ -93,7 +95,27 @@ class Remote:
 
         (print_json if as_json else print_status)(self.post(route_of(test, action), body, Status))
 
+    def download(self, path: str, media_type: str) -> tuple[bytes, "HTTPMessage"]:
+        """A file, and the headers that came with it."""
+        answer, headers = self._request("GET", path, None)
+        if headers.get_content_type() != media_type:
+            raise self._stranger(200)
+        return answer, headers
+
     def _ask(self, method: str, path: str, body: bytes | None, kind: type[T]) -> T:
+        answer, _ = self._request(method, path, body)
+        try:
+            return msgspec.json.decode(answer, type=kind)
+        except ValueError:
+            raise self._stranger(200) from None
+
+    def _stranger(self, status: int) -> UnavailableError:
+        return UnavailableError(
+            f"{self._url.geturl()}: answered {status}, but not as this release of lifemon does. "
+            "Check --url."
+        )
+
+    def _request(self, method: str, path: str, body: bytes | None) -> tuple[bytes, "HTTPMessage"]:
         from http.client import HTTPException
 
         where = self._url.geturl()
@@ -109,14 +131,12 @@ class Remote:
             ) from error
         finally:
             connection.close()
+        if status == 200:
+            return answer, response.headers
         try:
-            if status == 200:
-                return msgspec.json.decode(answer, type=kind)
             text = msgspec.json.decode(answer, type=dict[str, str])["error"]
         except (ValueError, KeyError):
-            raise UnavailableError(
-                f"{where}: answered {status}, but not as this release of lifemon does. Check --url."
-            ) from None
+            raise self._stranger(status) from None
         if status in (400, 404, 413):
             raise InputError(text.replace("in the header Lifemon-Name", "with --as NAME"))
         raise UnavailableError(text)
@@ -148,6 +168,27 @@ class Remote:
             ) from error
         connection.sock.settimeout(_ANSWER_S)
         return connection
+
+
+@dataclass
+class OptionalRemote:
+    """For a command that reads the store unless it is given --url. LIFEMON_URL is ignored."""
+
+    url: Annotated[
+        str | None, _option("URL", "Ask this monitor, instead of reading the store.", "--url")
+    ] = None
+    name: Annotated[str | None, _option("NAME", _AS, "--as")] = None
+    token_file: Annotated[
+        Path | None, _option("FILE", _TOKEN_FILE, envvar="LIFEMON_TOKEN_FILE")
+    ] = None
+    ca: Annotated[Path | None, _option("FILE", _CA, envvar="LIFEMON_CA")] = None
+
+    def chosen_over(self, store: "StoreOptions") -> Remote | None:
+        if self.url is None:
+            return None
+        if any(vars(store).values()):
+            raise InputError("--url: a store is named too. Give either the monitor or its store.")
+        return Remote(self.url, self.name, self.token_file, self.ca)
 
 
 def _token(file: Path | None) -> str:

@@ -3,6 +3,7 @@
 import io
 import math
 import re
+import textwrap
 import threading
 import warnings
 from pathlib import Path
@@ -17,6 +18,7 @@ from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, LogFormatter, LogLocator, NullFormatter
 
 from monitor.errors import InputError
+from monitor.reports.glyphs import spell_undrawable
 
 INK, MUTED, GRID = "#1f2933", "#5f6b7a", "#e4e8ed"
 # Okabe and Ito's colours, which stay apart under colour blindness.
@@ -77,6 +79,14 @@ def inline_svg(figure: Figure, description: str = "") -> Markup:
     return opening.format(root[1], description) + Markup(body)
 
 
+def spelt_png(figure: Figure) -> bytes:
+    """For print, with any character that the font lacks spelt out."""
+    for text in figure.findobj(Text):
+        if (spelt := spell_undrawable(text.get_text())) != text.get_text():
+            text.set_text(textwrap.fill(spelt, 70))
+    return _draw(figure, "png", dpi=200)
+
+
 def check_picture_path(path: Path) -> None:
     if path.suffix.lower() not in SUFFIXES:
         raise InputError(f"{path}: not a kind of picture. End the name in .png, .svg or .pdf.")
@@ -93,7 +103,7 @@ def save_figure(figure: Figure, path: Path) -> None:
         ) from error
 
 
-def _draw(figure: Figure, kind: str) -> bytes:
+def _draw(figure: Figure, kind: str, dpi: int = 150) -> bytes:
     buffer = io.BytesIO()
     with (
         _DRAWING,
@@ -103,7 +113,7 @@ def _draw(figure: Figure, kind: str) -> bytes:
         if kind == "svg":  # the reader's own fonts draw its text
             warnings.filterwarnings("ignore", "Glyph .* missing")
         keep_text_plain(figure)
-        figure.savefig(buffer, format=kind, dpi=150, metadata=_UNDATED[kind])
+        figure.savefig(buffer, format=kind, dpi=dpi, metadata=_UNDATED[kind])
     return buffer.getvalue()
 
 

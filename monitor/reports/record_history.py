@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 from sqlalchemy import Connection
 
-from monitor.formatting import figure
 from monitor.ledger.entry import RIG, Entry
 from monitor.ledger.kinds import describe_entry, summary
 from monitor.ledger.kinds.correction import CorrectionBody
@@ -14,24 +13,25 @@ from monitor.ledger.kinds.event import EventBody
 from monitor.ledger.queries import Filter, walk
 from monitor.ledger.replay import LedgerReplay
 from monitor.ledger.saved import SavedTest
+from monitor.plans.terms import Risks
 from monitor.sequential.corrections import Received
 from monitor.sequential.descriptions import describe_event
 from monitor.sequential.events import Event
 from monitor.sequential.machine import Step
 from monitor.sequential.state import State
-from monitor.sequential.status import Decision
+from monitor.sequential.status import Decision, decision_of
 
 MOST_ROWS = 200  # of a table other than the failures, which are all listed
 _SHOWN_OF_PAYLOAD = 160
 _RULINGS = ("decision", "reopen", "abort", "release", "recount", "head-start", "reassignment")
-_DONE = {"amend": "amended", "void": "voided", "excuse": "excused"}
+CORRECTED_AS = {"amend": "amended", "void": "voided", "excuse": "excused"}
 
 
 @dataclass
 class EventRow:
     entry: Entry
     what: str  # as it stands after corrections
-    time: str
+    time: float | None
     result: str
     note: str
     failures: int | None = None  # after it, if it was counted
@@ -57,10 +57,25 @@ class Ruling:
     withdrawn_by: int | None = None
 
 
+class _Uncorrected(LedgerReplay):
+    def _revisions(self) -> list[Entry]:
+        return [entry for entry in super()._revisions() if entry.kind != CorrectionBody.kind]
+
+
+def uncorrected_decision(connection: Connection, test: str) -> Decision | None:
+    """What the events give as they were first received.
+
+    A failure that is voided as soon as it arrives changes the verdict without withdrawing any
+    decision, so only this shows what the corrections did.
+    """
+    return decision_of(_Uncorrected(connection, test).catch_up().finish(), Risks())
+
+
 class History:
     def __init__(self, connection: Connection, saved: SavedTest) -> None:
         self.failures: list[EventRow] = []
         self.set_aside: list[EventRow] = []  # late or refused, and not read as failures
+        self.stresses: list[EventRow] = []
         self.others: list[EventRow] = []
         self.corrections: list[CorrectionRow] = []
         self.rulings: list[Ruling] = []
@@ -97,7 +112,7 @@ class History:
                 now = describe_event(correction.replacement.event, self._terms.plan.time_unit)
             said[body.target] = now
             self.corrections.append(CorrectionRow(entry, body, was, now))
-            done = f"{_DONE[body.action].capitalize()} by entry {entry.seq}."
+            done = f"{CORRECTED_AS[body.action].capitalize()} by entry {entry.seq}."
             self._corrected.setdefault(body.target, []).append(done)
 
     def _ruling(self, entry: Entry) -> None:
@@ -131,6 +146,9 @@ class History:
         elif step and step.result in ("late", "refused"):
             if self._has_room("set_aside"):
                 self.set_aside.append(row)
+        elif event and event.type == "stress":
+            if self._has_room("stresses"):
+                self.stresses.append(row)
         elif self._has_room("others"):
             self.others.append(row)
 
@@ -154,7 +172,7 @@ class History:
         elif step and result != body.result and entry.seq not in self._corrected:
             notes.insert(0, f"It was {body.result} on arrival, before the test was recomputed.")
         what = describe_event(event, None) if event else _payload_start(body)
-        row = EventRow(entry, what, figure(event.time) if event else "", result, "")
+        row = EventRow(entry, what, event.time if event else None, result, "")
         if state and result == "counted":
             ruled_out = state.outcome is not None and state.outcome.cause == "ruled-out"
             row.failures = state.failures

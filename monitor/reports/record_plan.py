@@ -2,6 +2,7 @@
 
 from monitor.design.summary import TextTable, schedule
 from monitor.formatting import percent
+from monitor.life.distributions import describe
 from monitor.plans.classical import needs_no_shape
 from monitor.plans.plan import Plan
 from monitor.plans.terms import Risks, Terms
@@ -74,10 +75,13 @@ def assumptions(terms: Terms) -> list[str]:
 def _lives(plan: Plan) -> str:
     if needs_no_shape(plan):
         return "No distribution of life is assumed, since every unit runs to the required life."
-    shapes = "with any shape in the range" if plan.shapes else "shapes included"
+    good, bad = (describe(life, plan.time_unit) for life in (plan.h0, plan.h1))
+    shapes = "The shape is assumed, not measured."
+    if plan.shapes:
+        shapes = f"The shape may be anywhere from {plan.shapes[0]:g} to {plan.shapes[-1]:g}."
     return (
-        f"Lives follow the distributions above, {shapes}. A product whose life lies between H0's "
-        "and H1's may get either verdict."
+        f"The test tells a good life (H0: {good}) from a bad one (H1: {bad}). {shapes} "
+        "A product between the two may get either verdict."
     )
 
 

@@ -18,12 +18,24 @@ class UnitLife(NamedTuple):
     after: float | None = None  # found at an inspection: its age when last seen working
     mode: str | None = None
     removed: bool = False
+    units: int = 1  # more only if it stands for survivors that have no names
 
 
 def lives_of(test: LifeTest, names: Iterable[str]) -> list[UnitLife]:
-    """`names` are the units that events have named."""
+    """One for each unit. `names` are the units that events have named."""
+    return [each for life in grouped_lives_of(test, names) for each in one_each(life)]
+
+
+def grouped_lives_of(test: LifeTest, names: Iterable[str]) -> list[UnitLife]:
+    """The survivors that have no names, who may be millions, are one life with an empty name."""
     draft = test.draft()
     return list(_shared(draft) if draft.rig.traits.shared_clock else _own(draft, names))
+
+
+def one_each(life: UnitLife) -> list[UnitLife]:
+    if life.unit:
+        return [life]
+    return [life._replace(unit=f"unnamed {n + 1}", units=1) for n in range(life.units)]
 
 
 def _own(draft: Draft, names: Iterable[str]) -> Iterator[UnitLife]:
@@ -41,9 +53,10 @@ def _shared(draft: Draft) -> Iterator[UnitLife]:
         life = _life(draft, span._replace(start=start, seen=seen, end=end))
         if span.unit:
             yield life
+        elif survivors:
+            yield from (life._replace(unit=name) for name in survivors)
         else:
-            names = survivors or (f"unnamed {n + 1}" for n in range(span.units))
-            yield from (life._replace(unit=name) for name in names)
+            yield life._replace(units=span.units)
 
 
 def _life(draft: Draft, span: UnitSpan) -> UnitLife:

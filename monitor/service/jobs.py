@@ -21,6 +21,7 @@ from monitor.ledger.signatures import trust_at
 from monitor.ledger.verify_chain import first_break
 from monitor.plans.plan import Plan
 from monitor.plans.terms import Risks, Terms
+from monitor.reports.formats import ReportFormat
 from monitor.sequential.machine import LifeTest
 from monitor.store.database import Store
 from monitor.store.location import Location
@@ -95,15 +96,30 @@ class CheckChain(_StoreJob):
 
 
 class WriteReport(_StoreJob):
+    """The answer is MessagePack: the file, and whether the ledger verified."""
+
+    test: str
+    kind: ReportFormat = "html"
+
+    def answer(self, connection: Connection) -> bytes:
+        from monitor.reports.record import verified_report
+
+        report, findings = verified_report(connection, self.location, self.test, self.kind)
+        return msgspec.msgpack.encode((report, findings.ok))
+
+
+class ExportTest(_StoreJob):
     test: str
 
     def answer(self, connection: Connection) -> bytes:
-        from monitor.reports.record import record_html
+        from monitor.bundles.writing import write_bundle
 
-        return record_html(connection, self.test).encode()
+        return write_bundle(connection, self.location, self.test)
 
 
-Job = DesignPlans | StatusAsOf | MakeForecast | FindLifeShown | CheckChain | WriteReport
+Job = (
+    DesignPlans | StatusAsOf | MakeForecast | FindLifeShown | CheckChain | WriteReport | ExportTest
+)
 
 if __name__ == "__main__":
     job = msgspec.json.decode(

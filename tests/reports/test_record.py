@@ -53,6 +53,8 @@ def test_it_gives_the_verdict_the_risks_and_a_checkpoint_that_verifies(page, lab
     lifemon("report", "lot", *lab.arguments, cwd=tmp_path)
     page.set_content((tmp_path / "lot.html").read_text("utf-8"))
     words = page.inner_text("main")
+    assert page.inner_text("#verdict strong") == "Passed"
+    assert page.inner_text("#approval strong") == "Not approved"
     # The reference file's "accepted between two reports".
     assert "Accepted at 410.621 h with 3 failures: W = 5.31625" in page.inner_text("#verdict")
     assert rows(page, "failures", 4, 6) == [("120", "1"), ("205", "2"), ("260", "3")]
@@ -60,7 +62,7 @@ def test_it_gives_the_verdict_the_risks_and_a_checkpoint_that_verifies(page, lab
     assert re.search(r"5\.0%\s+3\.7%.*10\.0%\s+8\.1%", words, re.S)
     for expected in ("Mind the shape.", "Assumptions", "lifemon 0.", plan_text().strip()):
         assert expected in words
-    assert page.locator("figure svg").count() == 2
+    assert page.locator("figure svg").count() == 3
     lifemon("verify", "--checkpoint", page.inner_text("#checkpoint"), *lab.arguments)
 
 
@@ -103,7 +105,7 @@ EXPONENTIAL = {
 HEAT = {"name": "heat", "law": "arrhenius", "use": "25 C", "test": "30 C", "e_over_k": 5000}
 CASES = {
     "Running: no verdict yet": ({}, []),
-    "Verdict: reject, at truncation": (
+    "Truncated after 2 failures": (
         {"rig": {"layout": "one-at-a-time"}, "stopping": {"rule": "fixed", "failures": 2}},
         [failure(1, 500), failure(2, 300)],
     ),
@@ -172,7 +174,7 @@ def test_it_prints_on_numbered_pages_with_nothing_cut_off(page, lab, tmp_path):
     page.pdf(path=tmp_path / "r.pdf", format="A4")
     printed = subprocess.check_output(["pdftotext", "-raw", tmp_path / "r.pdf", "-"], text=True)
     pages = printed.split("\f")[:-1]
-    assert "Verdict: accept" in pages[0]
+    assert "Passed" in pages[0]
     assert all(f"Page {n} of {len(pages)}" in text for n, text in enumerate(pages, 1))
     assert "x" * 120 + "END" in "".join(printed.split())
     assert lab.entries()[-1].hash in "".join(printed.split())

@@ -9,7 +9,7 @@ from monitor.ledger.kinds.plan import PlanBody
 from monitor.ledger.standing import standing_fields
 from monitor.sequential.state import Point, Unit
 from monitor.sequential.status import Status
-from monitor.service.jobs import MakeForecast, StatusAsOf, WriteReport
+from monitor.service.jobs import MakeForecast, StatusAsOf
 from monitor.web.access import Here, admit
 from monitor.web.timeline import plan_body
 from monitor.web.wire import JSON, describe, reply
@@ -19,11 +19,6 @@ router = APIRouter(
 )
 
 AsOf = Annotated[str, Query(max_length=100, description="A seq, or a moment: what was known then.")]
-
-# The report is one file with its styles inside, and no script.
-_REPORT_POLICY = (
-    "default-src 'none'; style-src 'unsafe-inline'; img-src data:; frame-ancestors 'none'"
-)
 
 
 @router.get("/tests", openapi_extra=describe(list[Status]))
@@ -81,15 +76,3 @@ async def get_a_forecast(test: str, site: Here) -> Response:
     """Under `h0` and `h1`: the chance of each verdict, and the time and failures left."""
     job = MakeForecast(site.location, site.test(test).id)
     return Response(await site.jobs.run(job), media_type=JSON)
-
-
-@router.get("/tests/{test}/report", openapi_extra=describe(None, None, "text/html"))
-async def get_a_report(test: str, site: Here) -> Response:
-    """The record that `lifemon report` writes."""
-    headers = {
-        "content-security-policy": _REPORT_POLICY,
-        "content-disposition": f'inline; filename="{site.test(test).id}.html"',
-    }
-    return Response(
-        await site.jobs.run(WriteReport(site.location, test)), 200, headers, "text/html"
-    )

@@ -1,0 +1,1 @@
+"""Signed exports of one test, which a customer can check without the store."""
