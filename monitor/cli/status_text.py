@@ -56,7 +56,8 @@ def print_status(status: Status) -> None:
     print_doubts(status)
     if review := status.review:
         what = "Approval withdrawn" if review.state == "withdrawn" else review.state.capitalize()
-        say(f"{what} by {review.by}, {moment(review.at)}. {review.comment}".strip(), "bold")
+        comment = " ".join(review.comment.split())
+        say(f"{what} by {review.by}, {moment(review.at)}. {comment}".strip(), "bold")
     for warning in status.warnings:
         warn(warning)
 

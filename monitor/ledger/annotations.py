@@ -16,6 +16,7 @@ class Stoppage(Struct, frozen=True):
 class Annotations(Struct, frozen=True, kw_only=True):
     about: dict[str, str] = {}  # changes to the plan's; an empty value removes a key
     stoppages: tuple[Stoppage, ...] = ()
+    had_downtime: bool = False  # even if it is withdrawn
     attached_bytes: int = 0
     attachments: int = 0
     reviews: tuple[Review, ...] = ()

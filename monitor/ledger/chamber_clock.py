@@ -12,8 +12,10 @@ from monitor.life.quantities import SECONDS, time_unit
 
 DATED = "timed_by_date"  # an event's own field: the moment from which its time was worked out
 _GRACE = 0.1  # of the interval, before a due inspection is overdue
-_SAME_TIME_S = 60.0
+SAME_TIME_S = 60.0
 _LATEST_S = 2.5e11  # within the years that a date can have
+
+_found: dict[tuple[str, str], tuple[object, tuple[float, float] | None]] = {}
 
 
 class InspectionDue(NamedTuple):
@@ -55,10 +57,8 @@ def inspection_due(connection: Connection, saved: SavedTest) -> InspectionDue | 
     if not (every and saved.running):
         return None
     last, last_s, ahead = 0.0, seconds(saved.started_at), every - head_start(saved)
-    for entry, fields in standing_events(connection, saved.id):
-        if fields.get("type") == "inspection":
-            last, last_s, ahead = fields["time"], seconds(_dated(fields) or entry.at), every
-            break
+    if found := _last_inspection(connection, saved):
+        (last, last_s), ahead = found, every
     if (size_s := unit_s(saved)) is None:
         return InspectionDue(last + every, None, None)
     due_s = last_s + ahead * size_s + downtime_s(saved, last_s)
@@ -67,21 +67,40 @@ def inspection_due(connection: Connection, saved: SavedTest) -> InspectionDue | 
     return InspectionDue(last + every, at, overdue_at)
 
 
+def _last_inspection(connection: Connection, saved: SavedTest) -> tuple[float, float] | None:
+    """Its time, and its moment. A chamber may report much else, so the search is not repeated."""
+    state, test = saved.state, (saved.id, saved.started_at)
+    if not state.reporting.inspections:
+        return None
+    version = state.seen, state.last_inspection, state.failures
+    if test not in _found or _found[test][0] != version:
+        inspections = (
+            (fields["time"], seconds(_dated(fields) or entry.at))
+            for entry, fields in standing_events(connection, saved.id)
+            if fields.get("type") == "inspection"
+        )
+        _found[test] = version, next(inspections, None)
+    return _found[test][1]
+
+
 def describe_stale_times(connection: Connection, saved: SavedTest) -> str | None:
-    """Events that were timed by their dates before some downtime was logged credit too much."""
-    if not saved.annotations.stoppages or (size_s := unit_s(saved)) is None:
+    """Of events that were timed by their dates, before the downtime or the head start changed."""
+    changed = saved.annotations.had_downtime or saved.state.head_start is not None
+    if not changed or (size_s := unit_s(saved)) is None:
         return None
     stale = [
         str(entry.seq)
         for entry, fields in standing_events(connection, saved.id)
-        if (at := _dated(fields)) and (fields["time"] - time_at(saved, at)) * size_s > _SAME_TIME_S
+        if (at := _dated(fields))
+        and abs(fields["time"] - time_at(saved, at)) * size_s > SAME_TIME_S
     ]
     if not stale:
         return None
     which = f"entry {stale[0]}" if len(stale) == 1 else f"entries {', '.join(stale[:20][::-1])}"
     return (
-        f"The time of {which} was worked out from a date before some downtime was logged, and so "
-        "credits time that the units did not run. Correct it, giving the same date again."
+        f"The time of {which} was worked out from a date, and the logged downtime or the head "
+        "start has changed since. It is not the time that the units ran. Correct it, giving the "
+        "same date again."
     )
 
 

@@ -24,9 +24,9 @@ def check_about(about: Mapping[str, str]) -> None:
             raise InputError(
                 f"about: {key[:80]!r} cannot be a key. Use up to {MAX_KEY} characters, as in lot."
             )
-        if len(value) > MAX_VALUE or not "".join(value.split()).isprintable():
+        if len(value) > MAX_VALUE or re.search(r"[\x00-\x1f\x7f-\x9f]", value):
             raise InputError(
-                f"about.{key}: write up to {MAX_VALUE} characters of plain text. "
+                f"about.{key}: write up to {MAX_VALUE} characters, on one line. "
                 "Put anything longer in the logbook."
             )
 

@@ -10,8 +10,8 @@ from sqlalchemy import Connection
 
 from monitor.errors import InputError
 from monitor.formatting import count, figure, moment, span
-from monitor.ledger.chain import seconds
-from monitor.ledger.chamber_clock import DATED, downtime_s, head_start, time_at, unit_s
+from monitor.ledger.chain import seconds, timestamp
+from monitor.ledger.chamber_clock import DATED, SAME_TIME_S, downtime_s, head_start, time_at, unit_s
 from monitor.ledger.moments import parse_moment
 from monitor.ledger.on_test import names_on_test
 from monitor.ledger.saved import SavedTest
@@ -180,8 +180,28 @@ def _doubts_of_time(saved: SavedTest, asked: HandEntry, given: float) -> list[Qu
     if given > far:
         beyond = f"the last time recorded, {figure(last)} {unit}" if last else "the usual"
         found.append(Question("far", f"{figure(given)} {unit} is far beyond {beyond}{usual}."))
+    if asked.at is None and asked.corrects is None:
+        found += _doubts_of_downtime(saved, given)
     if asked.at and saved.heard_at:
         said = f"{figure(saved.state.time)} {unit}"
         detail = f"The rig keeps a clock of its own, last at {said}, and a date may not agree."
         found.append(Question("rig-clock", detail))
     return found
+
+
+def _doubts_of_downtime(saved: SavedTest, given: float) -> list[Question]:
+    """A time that is read off the calendar has the downtime in it."""
+    plan, size_s = saved.terms.plan, unit_s(saved)
+    down_s = downtime_s(saved, seconds(saved.started_at))
+    if not (size_s and down_s and plan.rig.traits.shared_clock):
+        return []
+    most = time_at(saved, timestamp(time.time()))
+    if (given - most) * size_s <= SAME_TIME_S:
+        return []
+    return [
+        Question(
+            "downtime",
+            f"Less {span(down_s)} of logged downtime, the units have run for only {figure(most)} "
+            f"{plan.time_unit} since the test was started.",
+        )
+    ]

@@ -65,7 +65,9 @@ def add_note(work: UnitOfWork, test: str, asked: NoteRequest, actor: str) -> Ent
     entry = work.annotate(
         saved, actor, NoteBody(text, unit, downtime, attachment, asked.withdraws), unit
     )
-    if downtime and (stale := describe_stale_times(work.transaction.connection, work.test(test))):
+    after = work.test(test)
+    moved = after.annotations.stoppages != saved.annotations.stoppages
+    if moved and (stale := describe_stale_times(work.transaction.connection, after)):
         work.tell("stale-times", test, stale)
     return entry
 

@@ -3,9 +3,11 @@
 import pytest
 
 from monitor.errors import InputError
+from monitor.examples import FOLDER
 from monitor.plans.next_lot import next_lot
 from monitor.plans.parsing import parse_plan, plan_to_toml
 from tests.samples import failure, machine, plan_text, removed, running, send, status
+from tests.test_docs import blocks
 
 NAMES = ("SN-1", "SN 2", "007")
 
@@ -107,3 +109,20 @@ def test_the_next_lot_has_the_design_and_nothing_of_the_last_lot():
     assert (plan.about, plan.rig.serials, plan.rig.head_start) == ({"part": "C-220"}, (), 0)
     assert set(left_out) == {"title", "about.Lot_no", "rig.serials", "rig.head_start"}
     assert "first-run" not in text
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *(
+            path.read_text("utf-8")
+            for path in sorted(FOLDER.glob("*.toml"))
+            if "parameters" not in path.name
+        ),
+        *blocks("docs/plan-file.md", "toml"),
+    ],
+    ids=lambda text: parse_plan(text).id,
+)
+def test_the_next_lot_of_any_plan_has_its_design(text):
+    earlier = parse_plan(text)
+    assert parse_plan(next_lot(earlier, "next").text).design == earlier.design

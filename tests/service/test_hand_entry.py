@@ -76,6 +76,15 @@ async def test_downtime_logged_after_a_dated_entry_is_not_left_credited(lab, sta
         assert (await lab.monitor.preview_entry("lot", again)).time == 101
 
 
+def test_a_typed_time_that_forgets_the_downtime_raises_a_question(lab, started_s):
+    seq = downtime(lab, started_s, 10, "9 h")
+    assert [q.code for q in preview(lab, time=120, failed=[]).questions] == ["downtime"]
+    assert preview(lab, time=111, failed=[]).questions == []
+    save(lab, at="now", failed=[])
+    note(lab, text="another chamber's", withdraws=seq)
+    assert lab.causes[-1].kind == "stale-times"
+
+
 @pytest.mark.parametrize(
     ("fields", "said"),
     [

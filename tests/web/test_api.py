@@ -189,10 +189,10 @@ def test_prometheus_accepts_the_metrics(http, start):
 def test_answers_fit_the_openapi_document(daemon, http, start):
     test = start(*REJECTING)
     spec = http.get("/openapi.json").json()
-    slow = ("/api/stream", "/api/tests/{test}/forecast", "/api/tests/{test}/report", "/metrics")
+    elsewhere = ("stream", "forecast", "report", "export", "attachments/{seq}", "metrics")
     checked = 0
     for path, operations in spec["paths"].items():
-        if "get" in operations and path not in slow:
+        if "get" in operations and not path.endswith(elsewhere):
             content = operations["get"]["responses"]["200"]["content"]["application/json"]
             answer = http.get(path.format(test=test, seq=seq_of(daemon, test, 1)))
             assert answer.status_code == 200 and content["schema"]

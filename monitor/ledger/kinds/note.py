@@ -60,6 +60,7 @@ class NoteBody(Body, Struct, frozen=True, omit_defaults=True):
         return replace(
             before,
             stoppages=stoppages,
+            had_downtime=before.had_downtime or bool(stoppages),
             attachments=before.attachments + bool(self.attachment),
             attached_bytes=before.attached_bytes + (self.attachment.size if self.attachment else 0),
         )
