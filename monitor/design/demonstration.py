@@ -64,7 +64,12 @@ def _simulated(test: LifeTest, risks: Risks) -> Demonstrated:
         lower = max(lower, required_of(plan).measure(plan.lives[1]))  # any acceptance shows that
     estimate = life_at(0.5, plan.lives[1]) if state.failures else None
     method = f"From {size:,} simulated tests at each trial life, allowing for the stopping rule."
-    return demonstrated_by(test, lower, estimate, method)
+    shown = demonstrated_by(test, lower, estimate, method)
+    if accepted or not (plan.rig.inspect_every or state.reporting.inspections):
+        return shown
+    # The ranking takes more failures for a longer test, which is not so if one look found many.
+    plain = by_summed_hazard(test, "An inspection may find many failures at once")
+    return min(shown, plain, key=lambda each: each.life_lower)
 
 
 def _rank(accepted: Mask, at_line: Mask, failures: Floats, margin: Floats) -> Floats:

@@ -155,3 +155,11 @@ async def test_a_simulated_bound_follows_its_decision_into_the_status_and_the_le
     # With no failure by the second look, only another such lot does as well.
     exact = 2000 * math.sqrt(12 * B10_HAZARD / -math.log(0.1))
     assert 0.98 < lab.status().decision.demonstrated.life_lower / exact < 1
+
+
+def test_many_failures_at_one_inspection_do_not_flatter_a_rejected_lot():
+    test = machine(rig={"layout": "together", "units": 20, "inspect_every": 100})
+    send(test, inspection(100), {"type": "inspection", "time": 200, "failed": list(range(16))})
+    # 16 units are credited with 100 h and 4 with 200 h; the Poisson limit is chi2(0.9; 34) / 2.
+    scale = math.sqrt((16 * 100**2 + 4 * 200**2) / (stats.chi2.ppf(0.9, 34) / 2))
+    assert life_shown(test, Risks()).life_lower == pytest.approx(scale * math.sqrt(B10_HAZARD))
