@@ -48,17 +48,20 @@ def endless_plan(test, layout="together", units=1_000_000, **rig):
 
 
 def events(tests, *, ids=False, stations=0, positions=0):
-    """Endless (test, payload) pairs, test by test in turn. One in ten is a failure."""
+    """Endless (test, payload) pairs, test by test in turn.
+
+    One in ten is a failure, but `stations` send only heartbeats.
+    """
     for turn in itertools.count(1):
         for number in range(tests):
             event = {"type": "running", "time": turn / 8}
-            if (turn + number) % 10 == 0:
+            if stations:
+                event["unit"] = f"S{turn % stations}"
+            elif (turn + number) % 10 == 0:
                 event |= {
                     "type": "failure",
                     "unit": f"U{turn // 10 % positions if positions else turn}",
                 }
-            elif stations:
-                event["unit"] = f"S{turn % stations}"
             if ids:
                 event["id"] = turn
             event |= {"at": "2026-01-01T12:00:00Z", "note": ""}

@@ -18,7 +18,7 @@ from monitor.service.writer import Writer
 from monitor.store.database import Store
 from monitor.store.lease import Lease
 from monitor.store.location import Location
-from tests.samples import machine
+from tests.samples import failure, machine, running, send
 
 ROUNDS = 30
 
@@ -65,6 +65,17 @@ def compare(label, few, many, most=1.3):
     load.report(label, f"{ratio:.2f}", f"<= {most}", ratio <= most)
 
 
+def station_failure_s(stations):
+    """A failure has the whole path judged again, which has a step at each station's age."""
+    test, took = machine(load.endless_plan("t", "stations")), []
+    send(test, *(running(number + 1, unit=f"S{number}") for number in range(stations)))
+    for number in range(5):
+        began = time.perf_counter()
+        assert send(test, failure(f"S{number}", stations + number + 1)).result == "counted"
+        took.append(time.perf_counter() - began)
+    return statistics.median(took)
+
+
 def main():
     compare("100,000 to 1,000,000 events", {"history": 100_000}, {"history": 1_000_000})
     compare(
@@ -73,8 +84,13 @@ def main():
         {"tests": 1000, "history": 100_000},
     )
     compare(
-        "1,000 to 10,000 stations", {"tests": 1, "stations": 1000}, {"tests": 1, "stations": 10_000}
+        "a heartbeat, 1,000 to 10,000 stations",
+        {"tests": 1, "stations": 1000},
+        {"tests": 1, "stations": 10_000},
     )
+    for stations in (1000, 10_000):
+        took_s = station_failure_s(stations)
+        load.report(f"judging a failure among {stations:,} stations", f"{took_s * 1000:.0f} ms")
     compare(
         "20 to 200 Weibull positions with replacement",
         {"tests": 1, "history": 3000, "positions": 20},
