@@ -1,6 +1,8 @@
 """Limits and a truncation point at which a plan's true risks are the stated ones."""
 
+import itertools
 import math
+from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
@@ -19,6 +21,11 @@ _STRETCHES = (1.5, 2, 3)
 _ERRORS = 3.0  # a simulated risk is held this many standard errors below the stated one
 _FAR = 3.0  # this far beyond Wald's, a line has next to no effect
 _NOISY = 10_000  # with fewer runs, the allowance for error is worth a second, longer look
+_USUAL_TRIALS = 3
+
+# Rare inspections make the risks move in steps, and the search then takes ten times the usual
+# trials. This is told the lines in hand when that is happening. They keep both risks.
+FirstLines = Callable[[Terms], None]
 
 
 class _Problem:
@@ -52,13 +59,15 @@ def possible(wald: Terms, budget: WorkBudget, *, roughly: bool = False) -> bool:
     return any_lines(problem.excess, problem.farthest) is not None
 
 
-def calibrate(wald: Terms, budget: WorkBudget) -> Terms | None:
+def calibrate(
+    wald: Terms, budget: WorkBudget, first_lines: FirstLines | None = None
+) -> Terms | None:
     """None if the plan's units or max_time do not allow it. May raise TooLongError."""
     for stop in _truncation_points(wald, budget):
         problem = _Problem(replace(wald, truncate_at=stop), SOLVING, budget)
         safe = any_lines(problem.excess, problem.farthest)
         if safe is not None:
-            return problem.terms(_narrowed(problem, safe, budget))
+            return problem.terms(_narrowed(problem, safe, budget, first_lines))
     return None
 
 
@@ -73,13 +82,22 @@ def _truncation_points(wald: Terms, budget: WorkBudget) -> list[int | None]:
     return [*sorted(stop for stop in stops if stop < limit), last]
 
 
-def _narrowed(problem: _Problem, safe: Floats, budget: WorkBudget) -> Floats:
+def _narrowed(
+    problem: _Problem, safe: Floats, budget: WorkBudget, first_lines: FirstLines | None
+) -> Floats:
     kept = [safe]  # each keeps both risks, and the last is the narrowest
+    trials = itertools.count()
+
+    def excess(distances: Floats) -> Floats:
+        if first_lines and len(kept) > 1 and next(trials) == _USUAL_TRIALS:
+            first_lines(problem.terms(kept[-1]))
+        return problem.excess(distances)
+
     with suppress(TooLongError):  # the lines in hand are safe, only wider than need be
         # A plan that is only just possible has its lines nearer the safe ones than Wald's.
         for start in (np.maximum(problem.walds - 0.3, problem.walds / 2), safe):
             if len(kept) == 1:
-                kept.extend(nearer_lines(problem.excess, start, problem.farthest, problem.window))
+                kept.extend(nearer_lines(excess, start, problem.farthest, problem.window))
         if (problem.calculator.runs or _NOISY) < _NOISY:
             finer = _Problem(problem.wald, FULL, budget)
             kept.extend(nearer_lines(finer.excess, kept[-1], finer.farthest, 0.03, rounds=3))

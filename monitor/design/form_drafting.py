@@ -178,7 +178,7 @@ def _rig(form: PlanForm, read: FieldReader, serials: int) -> dict[str, Any]:
         read.refuse("replace", f"Replacement needs {needs}. Change that, or clear this box.")
     if classical and not layout.concurrent:
         read.refuse(
-            "layout", "A classical plan runs its units at the same time. Choose such a rig."
+            "layout", "A classical plan runs its units at the same time. Choose another layout."
         )
     keys: dict[str, Any] = {"layout": form.layout, "units": units, "replace": form.replace}
     keys["real_time"] = form.real_time and time_unit(read.time_unit) is not None

@@ -50,4 +50,7 @@ def in_form_words(message: str) -> str:
 def error_by_field(message: str) -> dict[str, str]:
     """The key is "" for an error that belongs to no one field."""
     field = next((field for pattern, field in _FIELDS if re.search(pattern, message)), "")
-    return {field: in_form_words(message)}
+    errors = {field: in_form_words(message)}
+    if field == "units" and "(stopping.max_time" in message:
+        errors["max_time"] = "This is too short for the slots. The message beside them says more."
+    return errors

@@ -19,6 +19,7 @@ class PlanAnswer(Struct, frozen=True, tag=True):
     good: ChamberTime | None
     bad: ChamberTime | None
     without_failure: float | None
+    provisional: bool = False  # the lines are still being refined, and there are no risks yet
 
 
 class ComparedPlan(Struct, frozen=True):

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from monitor.design import shortfall, warnings
 from monitor.design.budget import WORK_PER_SECOND, TooLongError, WorkBudget
 from monitor.design.calculators import calculator_for
-from monitor.design.calibration import calibrate
+from monitor.design.calibration import FirstLines, calibrate
 from monitor.design.derivation import derive_terms
 from monitor.design.range_calibration import calibrate_range
 from monitor.design.remembered import recall_limits, remember_limits
@@ -29,7 +29,9 @@ class RiskReport:
     shape_cases: tuple[ShapeCase, ...] = ()
 
 
-def solve_limits(plan: Plan, advance: Advance = lambda done: None) -> Terms:
+def solve_limits(
+    plan: Plan, advance: Advance = lambda done: None, first_lines: FirstLines | None = None
+) -> Terms:
     """The plan's terms, with its limits solved if its rule is "calibrated"."""
     wald = derive_terms(plan)
     if plan.stopping.rule != "calibrated":
@@ -37,7 +39,7 @@ def solve_limits(plan: Plan, advance: Advance = lambda done: None) -> Terms:
     if plan.shapes:
         return recall_limits(wald) or _solve_range(wald, advance)
     try:
-        calibrated = calibrate(wald, WorkBudget(4 * WORK_PER_SECOND))
+        calibrated = calibrate(wald, WorkBudget(4 * WORK_PER_SECOND), first_lines)
     except TooLongError:
         return _by_walds_inequality(wald)
     if calibrated is None:

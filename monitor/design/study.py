@@ -12,6 +12,7 @@ from monitor.design.alternatives import Alternative, alternatives
 from monitor.design.behaviour import Behaviour, Spread
 from monitor.design.budget import WORK_PER_SECOND, TooLongError, WorkBudget
 from monitor.design.calculators import calculator_for
+from monitor.design.calibration import FirstLines
 from monitor.design.curve import CurvePoint, multiples, operating_curve
 from monitor.design.fixed_size import fixed_failures, fixed_time
 from monitor.design.risks import FULL, Performance, ShapeCase, most_failures
@@ -86,10 +87,12 @@ def study(plan: Plan, progress: Progress | None = None) -> Study:
     return complete_study(*begin_study(plan, tell), tell)
 
 
-def begin_study(plan: Plan, tell: Progress) -> tuple[Terms, RiskReport]:
+def begin_study(
+    plan: Plan, tell: Progress, first_lines: FirstLines | None = None
+) -> tuple[Terms, RiskReport]:
     """The limits, the true risks and the length of the test, which are wanted first."""
     tell("Solving the limits", 0.0)
-    terms = solve_limits(plan, lambda done: tell("Solving the limits", 0.4 * done))
+    terms = solve_limits(plan, lambda done: tell("Solving the limits", 0.4 * done), first_lines)
     tell("Finding the true risks", 0.4)
     return terms, compute_risks(terms, timed=True)
 

@@ -13,6 +13,7 @@ from monitor.design.range_calibration import calibrate_range
 from monitor.design.risks import SOLVING, Performance
 from monitor.plans import classical
 from monitor.plans.plan import MAX_UNITS, Plan
+from monitor.plans.terms import Terms
 
 _MULTIPLES = (0.5, 0.75, 1.5, 2, 3)
 
@@ -60,5 +61,14 @@ def _performance(plan: Plan) -> Performance | None:
     wald = derive_terms(plan)
     if plan.stopping.rule != "calibrated":
         return calculator_for(wald, SOLVING, budget).evaluate(wald, timed=True)
-    terms = calibrate_range(plan, budget) if plan.shapes else calibrate(wald, budget)
+    terms = (
+        calibrate_range(plan, budget)
+        if plan.shapes
+        else calibrate(wald, budget, _search_no_further)
+    )
     return calculator_for(terms, SOLVING, budget).evaluate(terms, timed=True) if terms else None
+
+
+def _search_no_further(_: Terms) -> None:
+    """The search then ends with the lines in hand, which are near enough for a chart."""
+    raise TooLongError

@@ -53,10 +53,9 @@ class AnswerPlan(Struct, tag=True):
     plan: Plan
 
     def run(self, send: _Send) -> None:
-        from monitor.design.planner_stages import planner_stages
+        from monitor.design.planner_stages import answer_in_stages
 
-        for result in planner_stages(self.plan, lambda stage, done: send(JobProgress(stage, done))):
-            send(result)
+        answer_in_stages(self.plan, lambda stage, done: send(JobProgress(stage, done)), send)
 
 
 class StudyPlan(Struct, tag=True):

@@ -5,6 +5,7 @@ from monitor.fitting.outputs.plan_ranges import rounded_interval
 from monitor.fitting.outputs.planning import conditions_on_test
 from monitor.fitting.outputs.results import Fit
 from monitor.fitting.uploads import PlannerChoice, PlannerChoices
+from monitor.formatting import figure
 from monitor.life.laws import PLAN_KEYS
 
 
@@ -43,7 +44,7 @@ def _stresses(fit: Fit) -> list[PlannerChoice]:
     if not design.stresses:
         return []
     test, choices = conditions_on_test(part, {}), []
-    fields = {}
+    fields: dict[str, str] = {}
     for index, stress in enumerate(design.stresses):
         coefficient = PLAN_KEYS[stress.law][1] * part.model.coefficients[index + 1]
         row = {
@@ -59,11 +60,13 @@ def _stresses(fit: Fit) -> list[PlannerChoice]:
         choices.append(PlannerChoice(f"The fitted law, with the test at {level}", fields))
     if fit.basis.factor_from:
         factor = fit.basis.factor_from(test)
-        estimate = f"{factor.estimate:.4g}"
-        choices.append(PlannerChoice(f"A factor of {estimate} at {level}", {"factor": estimate}))
+        estimate = float(f"{factor.estimate:.4g}")
+        label = f"A factor of {figure(estimate)} at {level}"
+        choices.append(PlannerChoice(label, {"factor": f"{estimate:.12g}"}))
         if ends := rounded_interval(factor):
-            low, high = (f"{end:g}" for end in ends)
-            label = f"Any factor from {low} to {high} at {level}, {_interval_name(fit)}"
+            low, high = (f"{end:.12g}" for end in ends)
+            span = " to ".join(map(figure, ends))
+            label = f"Any factor from {span} at {level}, {_interval_name(fit)}"
             choices.append(PlannerChoice(label, {"factor_low": low, "factor_high": high}))
     return choices
 

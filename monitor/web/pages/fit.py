@@ -9,14 +9,15 @@ from monitor.fitting.uploads import MAX_UPLOAD_BYTES, ColumnReading
 from monitor.formatting import file_size
 from monitor.web.access import Here, Viewer, require_operator
 from monitor.web.api.plans import read_upload, run_fit
-from monitor.web.pages.fit_wording import ROLE_NAMES, in_page_words, role_name
+from monitor.web.pages.fit_wording import LEVELS_ROW, ROLE_NAMES, in_page_words, role_name
 from monitor.web.pages.render import fragment, page
 from monitor.web.wire import reply
 
 router = APIRouter()
 
 # Where the headers are the levels of a stress, that stress has no column, but needs a row.
-_LEVELS = ColumnReading("stress", "The levels in the headers", [], None, "")
+_LEVELS = ColumnReading("stress", LEVELS_ROW, [], "ignored", "")
+_UNITLESS = ("status", "count", "mode", "unit", "failures", "survivors", "on-test", "working")
 
 
 @router.get("/fit")
@@ -50,6 +51,7 @@ async def fit_result(request: Request, site: Here, visitor: Viewer) -> Response:
         {
             "headers": [column.name for column in columns],
             "readings": [role_name(column.role) for column in columns],
+            "unitless": [column.role in _UNITLESS for column in columns],
             "columns": bytes(table.body).decode(),
             "result": bytes(result.body).decode(),
             "sheets": found.sheets,

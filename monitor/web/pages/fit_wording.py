@@ -18,6 +18,7 @@ ROLE_NAMES = {
     "failure-date": "Failure date",
     "end-date": "End date",
 }
+LEVELS_ROW = "The levels in the headers"
 _OTHER_ROLES = {"working": "Number still working", "mode and status": "Failure mode and status"}
 _CONTROLS = {
     "sheet": "Sheet",
@@ -61,23 +62,42 @@ _VALUE = "|".join(
     )
 )
 _OPTION = re.compile(
-    r"(?<!\w)'[^']*'(?!\w)"  # a quoted cell or header, which stays as it is
-    r"|(?:\b(?P<verb>add|use|give|choose with|leave out|or else|as in|with) )?"
+    r"(?<!\w)'[^']*'(?!\w)|`[^`]*`"  # a quoted cell, header or command stays as it is
+    r"|(?:\b(?P<verb>add|use|give|choose (?:one )?with|leave out|or else|or|as in|with) )?"
     rf"(?<![^\s(])--(?P<option>[a-z][a-z-]+)(?: (?P<value>{_VALUE}))?",
     re.IGNORECASE,
 )
-_SETTING = {"add": "", "use": "", "give": "", "choose with": "", "or else": "or else "}
+# Words after which the option becomes an instruction, and what is kept of them.
+_SETTING = {
+    **dict.fromkeys(("add", "use", "give", "choose with", "choose one with"), ""),
+    "or": "or ",
+    "or else": "or else ",
+}
+# Advice that needs other words on the page, and not only another name.
+_PHRASES = (
+    (r"Add --stress with any name and a law, as in --stress \S+\.", "Add --stress LEVELS=LAW."),
+    (r"\(leave out --stress\)", "(with no column as a stress)"),
+    (r"takes one --stress with", "takes one stress with"),
+    (r"--column (\S+)=NAME chooses another", r"To choose another, add --column \1=NAME"),
+    (r"a known --shape or --distribution weibull", "a known shape or a plain Weibull"),
+    (r"in the report \(-o\), and try another law or ", "below, and try another law or use "),
+    (r"--mode-rows per-unit or per-mode", "--mode-rows"),
+)
 
 
 def role_name(role: str | None) -> str:
     if role is None:
         return "not read"
-    return (ROLE_NAMES.get(role) or _OTHER_ROLES.get(role) or role).lower()
+    name = ROLE_NAMES.get(role) or _OTHER_ROLES.get(role) or role
+    return name[0].lower() + name[1:]
 
 
 def in_page_words(message: str, file: str) -> str:
     start = file if message.startswith(file) else ""
-    return start + _OPTION.sub(_reworded, message.removeprefix(start))
+    rest = message.removeprefix(start)
+    for pattern, words in _PHRASES:
+        rest = re.sub(pattern, words, rest)
+    return start + _OPTION.sub(_reworded, rest)
 
 
 def _reworded(match: re.Match[str]) -> str:
@@ -127,6 +147,8 @@ def _setting(option: str, written: str) -> tuple[str, str] | None:
 
 
 def _column(name: str) -> str:
+    if name == "LEVELS":
+        return _quoted(LEVELS_ROW)
     return "a column" if _PLACEHOLDER.fullmatch(name) else f"column {_quoted(name)}"
 
 

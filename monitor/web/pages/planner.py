@@ -16,6 +16,7 @@ from monitor.design.planner_results import PlanAnswer, PlanComparison, TimeByUni
 from monitor.errors import InputError, UnavailableError
 from monitor.plans.about import USUAL_KEYS
 from monitor.plans.advisories import is_note
+from monitor.plans.classical import needs_no_shape
 from monitor.plans.descriptions import describe_classical, describe_requirement, plan_facts
 from monitor.plans.parsing import parse_plan, plan_to_toml
 from monitor.plans.plan import Plan
@@ -104,7 +105,8 @@ async def _answer_lines(site: Site, plan: Plan, *, from_form: bool) -> AsyncIter
                 if isinstance(result, JobProgress):
                     yield _line({"stage": result.stage, "done": result.done})
                 elif isinstance(result, PlanAnswer):
-                    remember_design(result.terms, result.risks)
+                    if not result.provisional:
+                        remember_design(result.terms, result.risks)
                     yield _line(await _answer_part(site, result, from_form=from_form))
                 elif isinstance(result, PlanComparison):
                     plot = passing_plot(plan, result.curves)
@@ -132,9 +134,10 @@ async def _answer_part(site: Site, answer: PlanAnswer, *, from_form: bool) -> di
         notes=[worded(text) for text in said if is_note(text)],
         requirement=describe_requirement(plan),
         classical=describe_classical(plan) if plan.is_classical else None,
+        shapeless=needs_no_shape(plan),
         facts=plan_facts(answer.terms),
     )
-    return part | {"warned": bool(warnings)}
+    return part | {"warned": None if answer.provisional else bool(warnings)}
 
 
 async def _part(site: Site, name: str, plan: Plan, **context: object) -> dict[str, object]:

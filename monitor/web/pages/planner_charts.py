@@ -12,6 +12,7 @@ from monitor.plans.plan import Plan
 from monitor.web.pages.planner_wording import life_measure
 
 _FLAT = 0.005  # a chance this near to 0 or 1 shows nothing more
+_TICK_GAP = 20  # keeps labels apart on a phone
 
 
 class PlotTick(NamedTuple):
@@ -113,8 +114,11 @@ def _log_ticks(low: float, high: float, x: Callable[[float], float]) -> list[Plo
         found = [tick for n in powers for size in sizes if low <= (tick := size * 10.0**n) <= high]
         if len(found) >= 3:
             break
-    thinned = found[:: math.ceil(len(found) / 5)] if len(found) > 1 else [low, high]
-    return [PlotTick(x(tick), _short(tick)) for tick in thinned]
+    ticks: list[PlotTick] = []
+    for tick in reversed(found if len(found) > 1 else [low, high]):
+        if not ticks or ticks[-1].at - x(tick) >= _TICK_GAP:
+            ticks.append(PlotTick(x(tick), _short(tick)))
+    return ticks
 
 
 def _short(tick: float) -> str:

@@ -83,6 +83,8 @@ function show(found) {
   form.querySelectorAll("[data-column] > select").forEach((select, index) => {
     const reading = !select.value && found.readings[index];
     select.options[0].text = reading ? `Automatic: ${reading}` : "Automatic";
+    const unit = select.form.elements.namedItem(select.name.replace("role", "unit"));
+    if (unit) unit.hidden = !unit.value && Boolean(found.unitless[index]);
   });
   offer("sheet", 1, found.sheets);
   if (found.totals) offer("mode", 2, found.modes, ONE_MODE);

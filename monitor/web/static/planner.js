@@ -35,19 +35,34 @@ function listed({ control, text: why }) {
   return item;
 }
 
+function sayBriefly(words) {
+  if (byId("brief").textContent !== words) byId("brief").textContent = words;
+}
+
+function placeBrief() {
+  const { top } = byId("results").getBoundingClientRect();
+  const inSight = top > -150 && top < innerHeight - 150;
+  const typing = form.contains(document.activeElement) || textForm.contains(document.activeElement);
+  byId("brief").classList.toggle("needless", inSight || !typing);
+}
+
 function show() {
   const answered = answers.warned !== null;
   const ready = answered && Boolean(draft?.plan);
   byId("start").disabled = !ready || draft.started;
   byId("start").textContent = answers.warned ? "Start despite the warnings" : "Start the test";
   byId("download").disabled = !draft?.plan;
+  if (pending && !answered) sayBriefly("");
   if (pending) return; // errors stay until the next check, so that they do not flicker
 
   const errors = showErrors(fromForm() ? form : textForm, { ...answers.errors, ...draft?.errors });
   const idle = !draft && !byId("fault").textContent;
   byId("waiting").hidden = answered || !(errors.length || idle);
-  byId("prompt").textContent = errors.length ? "The answer will appear once this is put right." : prompts[fromForm() ? "form" : "text"];
+  byId("prompt").textContent = errors.length ? "The answer will appear when nothing is left on this list." : prompts[fromForm() ? "form" : "text"];
   byId("mistakes").replaceChildren(...errors.map(listed));
+  if (answered) sayBriefly(byId("answer").firstElementChild.dataset.brief);
+  else if (errors.length) sayBriefly(`${errors.length} ${errors.length > 1 ? "fields need" : "field needs"} attention.`);
+  else sayBriefly(answers.key ? "Working out the plan…" : byId("fault").textContent);
   const note = byId("start-note");
   if (draft?.started) note.replaceChildren("This plan is ", link(`/tests/${draft.test}`, "already started"), ". Change the id to run it again.");
   else if (answered && errors.length) note.replaceChildren("Before the test can start: ", ...listed(errors[0]).childNodes);
@@ -161,6 +176,7 @@ byId("start-form").addEventListener("submit", (event) => {
   event.preventDefault();
   attempt(event.target, start);
 });
+for (const kind of ["scroll", "resize", "focusin", "focusout"]) addEventListener(kind, placeBrief, { passive: true });
 
 touched = restoreForm();
 check();

@@ -7,7 +7,7 @@ const byId = (id) => document.getElementById(id);
 
 let stream = null;
 
-// `key` says which design these are for. `warned` is null until the first part has come.
+// `key` says which design these are for. `warned` is null until the risks have come.
 export const answers = { key: null, warned: null, errors: {} };
 
 export function showProgress(stage, done) {
@@ -22,9 +22,6 @@ export function showProgress(stage, done) {
 export function clearAnswers() {
   stream?.abort();
   Object.assign(answers, { key: null, warned: null, errors: {} });
-  // The space is kept, or the page would jump under the hand that is typing.
-  const height = byId("answer").offsetHeight;
-  if (height) byId("results").style.minHeight = `${byId("results").offsetHeight}px`;
   for (const id of [...PARTS, "fault"]) byId(id).replaceChildren();
   showProgress(null);
 }
@@ -67,7 +64,6 @@ export async function fetchAnswers(design, fromForm, changed) {
   const fault = await follow(key, signal, changed).catch(() => lost);
   if (signal.aborted) return;
   showProgress(null);
-  byId("results").style.minHeight = "";
   if (fault) {
     byId("fault").textContent = fault;
     answers.key = null; // so that it can be asked again
