@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from msgspec import Meta, Struct
 
 from monitor.datafiles.toml import MAX_TOML_BYTES
-from monitor.design.form_fields import FieldReader, PlanForm, StressFields, Typed, text_of
+from monitor.design.form_fields import FormReader, PlanForm, StressFields, Typed, text_of
 from monitor.design.form_wording import error_by_field
 from monitor.design.plan_comments import plan_comments
 from monitor.errors import InputError
@@ -39,7 +39,7 @@ class PlanDraft(Struct):
 
 def draft_plan(form: PlanForm) -> PlanDraft:
     unit = form.time_unit.strip()
-    read = FieldReader(time_unit(unit) or unit)
+    read = FormReader(time_unit(unit) or unit)
     serials = _serials(form, read)
     keys = _design_keys(form, read, len(serials))
     design = None if read.errors else _parse(keys, read)
@@ -54,7 +54,7 @@ def draft_plan(form: PlanForm) -> PlanDraft:
     )
 
 
-def _parse(keys: dict[str, Any], read: FieldReader) -> Plan | None:
+def _parse(keys: dict[str, Any], read: FormReader) -> Plan | None:
     try:
         return parse_plan(table_to_toml(keys), _SOURCE)
     except InputError as error:
@@ -62,7 +62,7 @@ def _parse(keys: dict[str, Any], read: FieldReader) -> Plan | None:
         return None
 
 
-def _names(form: PlanForm, read: FieldReader) -> dict[str, Any]:
+def _names(form: PlanForm, read: FormReader) -> dict[str, Any]:
     """What has no bearing on the answer, so that a mistake in it does not hold the answer up."""
     if not re.fullmatch(ID_PATTERN, form.id.strip()):
         read.refuse("id", "Use 1 to 64 letters, digits, dots, dashes or underscores, as in lot-7.")
@@ -77,7 +77,7 @@ def _names(form: PlanForm, read: FieldReader) -> dict[str, Any]:
     return {"id": form.id.strip(), "title": form.title.strip() or None, "about": about or None}
 
 
-def _serials(form: PlanForm, read: FieldReader) -> list[str]:
+def _serials(form: PlanForm, read: FormReader) -> list[str]:
     too_many = f"List at most {MAX_SERIALS:,} serials, of up to {_MOST_NAME} characters each."
     if len(form.serials.encode()) > MAX_TOML_BYTES * 3 // 4:  # leaves room for the plan's quotes
         read.refuse("serials", "The list is too long for a plan. Use fewer or shorter serials.")
@@ -96,7 +96,7 @@ def _serials(form: PlanForm, read: FieldReader) -> list[str]:
     return names
 
 
-def _design_keys(form: PlanForm, read: FieldReader, serials: int) -> dict[str, Any]:
+def _design_keys(form: PlanForm, read: FormReader, serials: int) -> dict[str, Any]:
     if not re.fullmatch(rf"[^\d\s.,+-].{{0,{_MOST_UNIT - 1}}}", read.time_unit):
         read.refuse("time_unit", "Say what the rig counts, such as h or cycles.")
         read.time_unit = ""
@@ -120,7 +120,7 @@ def _design_keys(form: PlanForm, read: FieldReader, serials: int) -> dict[str, A
     }
 
 
-def _requirement(form: PlanForm, read: FieldReader) -> dict[str, Any]:
+def _requirement(form: PlanForm, read: FormReader) -> dict[str, Any]:
     keys: dict[str, Any] = {}
     if form.mean is not None:
         keys["mean"] = read.time("mean", form.mean, "Give the mean life to show, such as 5000.")
@@ -151,7 +151,7 @@ def _requirement(form: PlanForm, read: FieldReader) -> dict[str, Any]:
 
 
 def _range(
-    read: FieldReader,
+    read: FormReader,
     name: str,
     ends: tuple[Typed, Typed],
     limits: tuple[float, float],
@@ -164,7 +164,7 @@ def _range(
     return (low, high) if low and high else None
 
 
-def _rig(form: PlanForm, read: FieldReader, serials: int) -> dict[str, Any]:
+def _rig(form: PlanForm, read: FormReader, serials: int) -> dict[str, Any]:
     layout, classical = LAYOUTS[form.layout], form.method == "classical"
     units = serials or None
     if text_of(form.units) or (layout.concurrent and not classical and not form.serials.strip()):
@@ -195,7 +195,7 @@ def _rig(form: PlanForm, read: FieldReader, serials: int) -> dict[str, Any]:
     return keys
 
 
-def _stopping(form: PlanForm, read: FieldReader, units: int | None) -> dict[str, Any]:
+def _stopping(form: PlanForm, read: FormReader, units: int | None) -> dict[str, Any]:
     longest = None
     if text_of(form.max_time):
         longest = read.time(
@@ -210,7 +210,7 @@ def _stopping(form: PlanForm, read: FieldReader, units: int | None) -> dict[str,
     return {"rule": "classical", "allow_failures": allowed, "duration": longest}
 
 
-def _stresses(rows: list[StressFields], read: FieldReader) -> list[dict[str, Any]]:
+def _stresses(rows: list[StressFields], read: FormReader) -> list[dict[str, Any]]:
     tables: list[dict[str, Any]] = []
     for number, row in enumerate(rows):
         place, name = f"stresses.{number}", row.name.strip()

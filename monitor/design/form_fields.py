@@ -66,7 +66,7 @@ def text_of(typed: Typed) -> str:
     return "" if typed is None else f"{typed:.15g}"
 
 
-class FieldReader:
+class FormReader:
     """Each method gives None for a field that cannot be used, and notes why in `errors`."""
 
     def __init__(self, time_unit: str) -> None:

@@ -25,16 +25,16 @@ _OFTEN = 0.2
 
 
 @dataclass(frozen=True)
-class Review:
+class PlanWarnings:
     warnings: tuple[str, ...]
     shape_cases: tuple[ShapeCase, ...] = ()
 
 
-def review(terms: Terms, calculator: RiskCalculator, found: Performance) -> Review:
+def review(terms: Terms, calculator: RiskCalculator, found: Performance) -> PlanWarnings:
     warnings = [_risks_exceeded(terms, found), longer_h1(terms), _short_of_a_line(terms, found)]
     warnings += [_requirement_not_shown(terms), _good_product_fails(terms, found)]
     if terms.plan.shapes or needs_no_shape(terms.plan):
-        return Review(tuple(filter(None, warnings)), found.shape_cases)
+        return PlanWarnings(tuple(filter(None, warnings)), found.shape_cases)
     cases: tuple[ShapeCase, ...] = ()
     unchecked = "whether a much better or worse product gets the wrong verdict, or "
     try:
@@ -48,7 +48,7 @@ def review(terms: Terms, calculator: RiskCalculator, found: Performance) -> Revi
             f"The tests are too long to check {unchecked}how far the risks move if the true shape "
             "is 20% off. Move h1 further from h0, or set stopping.max_time."
         )
-    return Review(tuple(warning for warning in warnings if warning), cases)
+    return PlanWarnings(tuple(warning for warning in warnings if warning), cases)
 
 
 def _exceeds(risk: RiskEstimate, stated: float) -> bool:
