@@ -71,11 +71,11 @@ def test_operators_list_shelve_and_acknowledge_an_alert_that_repeats(
         "utf-8",
     )
     daemon = serve(plan_text(), arguments=["--config", settings])
-    connect_rig(daemon).send(*ACCEPTING)
-    reminder = hook.wait("Reminder: lot: accepted")["message"]
+    connect_rig(daemon).send(*REJECTING)
+    reminder = hook.wait("Reminder: lot: rejected")["message"]
     (number,) = re.findall(r"lifemon alerts ack (\d+)", reminder)
     listed = lifemon("alerts", "list", *daemon.store_arguments).stdout
-    assert f"{number}  lot: accepted" in listed and "Sent to pager" in listed
+    assert f"{number}  lot: rejected" in listed and "Sent to pager" in listed
 
     who = ["--url", daemon.url, "--as", "night-shift"]
     assert lifemon_json("alerts", "shelve", number, "--for", "2 h", *who)["state"] == "shelved"
@@ -156,7 +156,7 @@ def test_a_locked_store_is_told_from_memory_and_entered_when_it_is_back(serve, w
     with closing(sqlite3.connect(daemon.location.file, timeout=60)) as other:
         other.execute("BEGIN IMMEDIATE")
         body = hook.wait("The store is down")["message"]
-        assert "locked" in body and f"1:{daemon.entries()[0]['hash']}" in body
+        assert "locked" in body and "{seq}:{hash}".format(**daemon.entries()[-1]) in body
         assert kinds(daemon) == []
     hook.wait("The store is back")
     dead.start().wait("The store is back")

@@ -47,6 +47,15 @@ def test_a_released_store_opens_whole_and_its_tests_carry_on(tmp_path, serve, co
     lifemon("verify", "--data", daemon.data, "--checkpoint", expected["checkpoint"])
 
 
+@pytest.mark.parametrize("release", RELEASES[1:], ids=lambda path: path.name)
+def test_a_released_export_and_the_signatures_of_its_store_still_verify(tmp_path, release):
+    key = json.loads((release / "expected.json").read_text("utf-8"))["key"]
+    found = lifemon_json("verify", "--bundle", release / "export.zip", "--key", key)
+    assert (found["outcome"]["result"], found["review"]["revision"]) == ("accepted", 2)
+    shutil.copytree(release, tmp_path / "data")
+    assert lifemon_json("verify", "--data", tmp_path / "data", "--key", key)["keys"] == [key]
+
+
 def test_wrong_verdicts_of_0_1_0_still_verify_and_their_reports_say_so(tmp_path):
     """That release was sent the histories in data/verdicts, and some of `histories.untidy`."""
     shutil.copytree(RELEASES[0].with_name("untidy-0.1.0"), data := tmp_path / "data")
