@@ -30,7 +30,7 @@ def simulate(terms: Terms, life: Life, seed: int, stretch: float = 1.0) -> Itera
 
     if not plan.rig.traits.concurrent:
         units = itertools.islice(itertools.count(1), plan.rig.units)
-        return (_failure(unit, draw(), mode) for unit in units)
+        return (_failure(plan.rig, unit, draw(), mode) for unit in units)
     if plan.rig.inspect_every:
         events = _inspected(plan.rig, plan.rig.inspect_every, draw, mode)
     else:
@@ -38,8 +38,12 @@ def simulate(terms: Terms, life: Life, seed: int, stretch: float = 1.0) -> Itera
     return _delayed(events, plan.rig.report_delay, chance) if plan.rig.report_delay else events
 
 
-def _failure(unit: int, time: float, mode: Fields) -> Fields:
-    return {"type": "failure", "unit": f"U{unit}", "time": time, **mode}
+def _name(rig: Rig, unit: int) -> str:
+    return rig.serials[unit - 1] if rig.serials else f"U{unit}"
+
+
+def _failure(rig: Rig, unit: int, time: float, mode: Fields) -> Fields:
+    return {"type": "failure", "unit": _name(rig, unit), "time": time, **mode}
 
 
 def _first_failures(rig: Rig, draw: Callable[[], float]) -> list[tuple[float, int]]:
@@ -58,10 +62,12 @@ def _watched(
             if rig.traits.shared_clock:
                 yield {"type": "running", "time": clock}
             else:
-                yield from ({"type": "running", "unit": f"U{u}", "time": clock} for _, u in due)
+                yield from (
+                    {"type": "running", "unit": _name(rig, u), "time": clock} for _, u in due
+                )
             continue
         time, unit = heapq.heappop(due)
-        yield _failure(unit, time, mode)
+        yield _failure(rig, unit, time, mode)
         if rig.replace:
             heapq.heappush(due, (max(time + draw(), math.nextafter(time, math.inf)), unit))
             clock = time
@@ -75,12 +81,13 @@ def _inspected(rig: Rig, every: float, draw: Callable[[], float], mode: Fields) 
             found.append(heapq.heappop(due)[1])
         look = {"type": "inspection", "time": clock}
         if rig.traits.shared_clock:
-            yield look | {"failed": [{"unit": f"U{unit}", **mode} for unit in found]}
+            yield look | {"failed": [{"unit": _name(rig, unit), **mode} for unit in found]}
         else:
             yield from (
-                look | {"unit": f"U{u}", "failed": [{"unit": f"U{u}", **mode}]} for u in found
+                look | {"unit": _name(rig, u), "failed": [{"unit": _name(rig, u), **mode}]}
+                for u in found
             )
-            yield from (look | {"unit": f"U{unit}", "failed": []} for _, unit in due)
+            yield from (look | {"unit": _name(rig, unit), "failed": []} for _, unit in due)
         for unit in found if rig.replace else ():
             heapq.heappush(due, (max(clock + draw(), math.nextafter(clock, math.inf)), unit))
 

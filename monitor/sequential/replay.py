@@ -48,6 +48,9 @@ class Replay(Struct, frozen=True):
 def replay_file(
     terms: Terms, risks: Risks, file: EventFile, find_life: LifeFinder | None = None
 ) -> Replay:
+    if file.columns and {"unit", "failed"}.isdisjoint(file.columns.values()):
+        # The table names no unit, so its rows have made-up names that no list of serials has.
+        terms = replace(terms, plan=replace(terms.plan, rig=replace(terms.plan.rig, serials=())))
     done = replay_events(terms, risks, file.rows, file.notes, find_life)
     warnings, decision = list(file.doubts), done.decision
     if decision and decision.verdict == "accept" and decision.time > file.seen_until:

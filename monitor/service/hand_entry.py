@@ -26,6 +26,7 @@ _NO_UNIT = re.compile(
 )
 _FIELDS = ("type", "time", "unit", "mode", "failed", "levels", DATED)
 _CLOCK_SLACK_S = 120.0
+_MOST_STATIONS = 300  # each is judged against all the others, while every test's events wait
 _LATE_INSPECTION, _FAR = 1.5, 5.0  # times the interval, and times the last time
 
 
@@ -162,6 +163,11 @@ def _for_each_station(
     names = dict.fromkeys([*failed, *names_on_test(connection, saved, failed)])
     if not names:
         raise InputError("unit: no unit is known to be on test. Name the one that was inspected.")
+    if len(names) > _MOST_STATIONS:
+        raise InputError(
+            f"unit: one inspection may cover up to {_MOST_STATIONS} stations, and this test has "
+            f"{len(names):,}. Enter one for each unit."
+        )
     return [fields | {"unit": n, "failed": [failed[n]] if n in failed else []} for n in names]
 
 

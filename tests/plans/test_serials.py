@@ -6,6 +6,8 @@ from monitor.errors import InputError
 from monitor.examples import FOLDER
 from monitor.plans.next_lot import next_lot
 from monitor.plans.parsing import parse_plan, plan_to_toml
+from monitor.rigs.simulator import simulate
+from tests.command import lifemon, lifemon_json
 from tests.samples import failure, machine, plan_text, removed, running, send, status
 from tests.test_docs import blocks
 
@@ -126,3 +128,20 @@ def test_the_next_lot_has_the_design_and_nothing_of_the_last_lot():
 def test_the_next_lot_of_any_plan_has_its_design(text):
     earlier = parse_plan(text)
     assert parse_plan(next_lot(earlier, "next").text).design == earlier.design
+
+
+@pytest.mark.parametrize("layout", ["together", "stations", "one-at-a-time"])
+@pytest.mark.parametrize("inspected", [False, True])
+def test_a_simulated_rig_uses_the_serials(layout, inspected):
+    rig = {"inspect_every": 100} if inspected and layout != "one-at-a-time" else {}
+    test = machine(with_serials(list(NAMES), layout=layout, **rig))
+    send(test, *simulate(test.terms, test.terms.plan.lives[1], seed=1))
+    assert (test.state.refused, test.running) == (0, False)
+
+
+def test_a_table_that_names_no_unit_replays_under_a_plan_with_serials(tmp_path):
+    (plan := tmp_path / "plan.toml").write_text(with_serials([f"SN-{n}" for n in range(20)]))
+    (table := tmp_path / "lives.csv").write_text("hours,status\n60,F\n85,F\n110,F\n140,F\n")
+    assert lifemon_json("replay", plan, table)["decision"]["verdict"] == "reject"
+    table.write_text("unit,hours,status\nSN-1,60,F\nsn-2,85,F\n")
+    assert "Did you mean 'SN-2'?" in lifemon("replay", plan, table).stderr
