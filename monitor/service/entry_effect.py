@@ -6,7 +6,7 @@ from msgspec import Struct
 from sqlalchemy import Connection
 
 from monitor.errors import InputError
-from monitor.formatting import count, figure, rounded_up
+from monitor.formatting import count, figure, rounded_up, span
 from monitor.ledger.facts import Facts
 from monitor.ledger.kinds.correction import CorrectionBody
 from monitor.ledger.saved import SavedTest
@@ -80,6 +80,12 @@ def _of_new_events(
     steps: list[Step] = []
     for payload in draft.payloads:
         steps.append(test.receive(read_payload(payload), wall_s))
+        if steps[-1].code == "clock-ahead":
+            raise InputError(
+                f"time: {figure(draft.time)} {saved.terms.plan.time_unit} is more than has passed "
+                f"since the test was started, {span(wall_s or 0)} ago. Check it. If the chamber "
+                f"was running before that, set a head start (`lifemon head-start {saved.id}`)."
+            )
         if steps[-1].result == "refused":
             raise InputError(str(steps[-1].reason))
     notices = [notice for step in steps for notice in step.notices if notice.kind != "disputed"]

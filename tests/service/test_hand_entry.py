@@ -107,6 +107,12 @@ def test_a_doubtful_entry_is_refused_and_leaves_nothing(file_lab, fields, said):
     assert file_lab.entries(test="other", kind="event") == []
 
 
+def test_a_time_ahead_of_the_calendar_cannot_be_confirmed(lab):
+    lab.start(rig=INSPECTED | {"real_time": True})
+    with pytest.raises(InputError, match="100 h is more than has passed"):
+        save(lab, time=100, failed=[], confirm=True)
+
+
 def test_what_was_confirmed_does_not_cover_what_has_since_become_true(lab):
     lab.start()
     entry = {"type": "failure", "unit": "9", "time": 140}

@@ -5,7 +5,7 @@ import base64
 import pytest
 
 from tests.command import lifemon, lifemon_json
-from tests.samples import REJECTING, plan_text, running
+from tests.samples import REJECTING, failure, plan_text, running
 from tests.waiting import wait_for
 from tests.web.clients import add_account, client_of
 
@@ -92,3 +92,9 @@ def test_a_clean_acceptance_is_news_and_ceases_to_be_when_disputed(http, rig, st
     assert (decision(doubtful)["severity"], decision(doubtful)["state"]) == ("action", "open")
     rig.send(*REJECTING, test=test)
     assert "disputed" in decision(test)["cleared"]
+
+
+def test_survivors_are_listed_by_their_serials(http, start):
+    test = start(failure("b", 100), rig={"layout": "together", "serials": list("abcdefgh")})
+    units = http.get(f"/api/tests/{test}/units").json()
+    assert [units[name]["state"] for name in "abh"] == ["on-test", "failed", "on-test"]

@@ -59,9 +59,9 @@ async def get_the_chart(test: str, site: Here) -> Response:
 
 @router.get("/tests/{test}/units", openapi_extra=describe(dict[str, Unit]))
 async def get_the_units(test: str, site: Here) -> Response:
-    """The units that events have named. The rest of the plan's are on test."""
-    site.test(test)
-    return await site.read(lambda connection: reply(read_units(connection, test)))
+    """The plan's serials, and the units that events have named. Any others are on test."""
+    listed = dict.fromkeys(site.test(test).terms.plan.rig.serials, Unit("on-test"))
+    return await site.read(lambda connection: reply(listed | read_units(connection, test)))
 
 
 @router.get("/tests/{test}/events/{seq}", openapi_extra=describe(dict[str, Any]))
