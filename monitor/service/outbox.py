@@ -34,8 +34,10 @@ def clear_batches(connection: Connection, up_to: int) -> None:
     connection.execute(_CLEAR, {"sent": up_to})
 
 
-def last_batch_id(connection: Connection) -> int:
-    return connection.scalar(select(func.max(outbox.c.id))) or 0
+def batch_ids(connection: Connection) -> range:
+    """From the first batch that is still here to the last."""
+    first, last = connection.execute(select(func.min(outbox.c.id), func.max(outbox.c.id))).one()
+    return range(first or 1, (last or 0) + 1)
 
 
 def batches_after(connection: Connection, last: int, limit: int) -> list[ReceiptBatch]:

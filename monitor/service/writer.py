@@ -72,7 +72,8 @@ class Writer:
                 reloaded = self._tests is None
                 tests = self._load(transaction) if self._tests is None else self._tests
                 work = UnitOfWork(transaction, tests, self.flood, self.stray_ids, self._refusals)
-                work.spare_receipts = self._last_batch - self.sent_batch > _BATCHES_QUEUED
+                queued = self._last_batch - max(self.sent_batch, self._cleared_batch)
+                work.spare_receipts = queued > _BATCHES_QUEUED
                 self._note_time(transaction, tests)
                 result = job(work)
                 summarised = self._note_trouble(work)
@@ -115,8 +116,9 @@ class Writer:
             self._folded_seq = transaction.seq
 
     def _load(self, transaction: Transaction) -> dict[str, SavedTest]:
-        self._last_batch = max(self._last_batch, outbox.last_batch_id(transaction.connection))
-        self._cleared_batch = 0
+        waiting = outbox.batch_ids(transaction.connection)
+        self._last_batch = max(self._last_batch, waiting.stop - 1)
+        self._cleared_batch = waiting.start - 1  # ids carry on from the monitor before this one
         if is_backup(transaction.connection):
             enter_restore(transaction, MONITOR)
         self.stray_ids.update(ids_sent_to(transaction.connection))
