@@ -42,7 +42,9 @@ def _sqlite(location: Location, writing: bool) -> Engine:
             connection.executescript(
                 "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; "
                 "PRAGMA cache_size = -16000; PRAGMA wal_autocheckpoint = 8000; "
-                "PRAGMA journal_size_limit = 67108864"
+                "PRAGMA journal_size_limit = 67108864; "
+                # Else a batch's statement journals go to a file, which doubles what it writes.
+                "PRAGMA temp_store = MEMORY"
             )
         return connection
 
