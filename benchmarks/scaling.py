@@ -12,8 +12,8 @@ from msgspec.structs import replace
 from benchmarks import load
 from monitor.plans.plan import RequiredLife
 from monitor.plans.terms import Risks
+from monitor.service.arrivals import Arrival
 from monitor.service.intake import MAX_WAITING
-from monitor.service.unit_of_work import Arrival
 from monitor.service.writer import Writer
 from monitor.store.database import Store
 from monitor.store.lease import Lease

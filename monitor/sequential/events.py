@@ -97,7 +97,10 @@ class Event(Struct, frozen=True):
 
     @property
     def units(self) -> set[str]:
-        return {name for name, _ in self.failed} | ({self.unit} if self.unit else set())
+        names = {self.unit} if self.unit else set()
+        for name, _ in self.failed:
+            names.add(name)
+        return names
 
 
 class RefusalError(Exception):
