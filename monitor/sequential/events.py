@@ -97,10 +97,7 @@ class Event(Struct, frozen=True):
 
     @property
     def units(self) -> set[str]:
-        names = {self.unit} if self.unit else set()
-        for name, _ in self.failed:
-            names.add(name)
-        return names
+        return {name for name, _ in self.failed} | ({self.unit} if self.unit else set())
 
 
 class RefusalError(Exception):

@@ -49,9 +49,8 @@ from monitor.sequential.judging import lift_hold, review
 from monitor.sequential.layouts import LAYOUT_RULES
 from monitor.sequential.recording import check_against_wall, record_event
 from monitor.sequential.repeats import fingerprint, repeat_notices
-from monitor.sequential.state import SEEN_KEY, HoldCause, Period, Record, State
+from monitor.sequential.state import SEEN_KEY, UNIT_KEY, HoldCause, Period, Record, State
 from monitor.sequential.statistics import statistic_of
-from monitor.sequential.unit_names import keys_of_name
 
 
 class Step(Struct, frozen=True):
@@ -191,7 +190,4 @@ def first_state(terms: Terms) -> State:
 
 def keys_read_by(event: Event) -> list[str]:
     """The record's keys that an event usually needs, so that a store can fetch them together."""
-    keys = [SEEN_KEY + event.identity]
-    for name in event.units:
-        keys += keys_of_name(name)
-    return keys
+    return [SEEN_KEY + event.identity, *[UNIT_KEY + name for name in event.units]]

@@ -5,7 +5,6 @@ from msgspec.structs import replace
 from monitor.plans.serials import folded, suggest_serial
 from monitor.sequential.draft import Draft, Notice
 from monitor.sequential.events import Event, RefusalError, UnknownUnitError
-from monitor.sequential.state import UNIT_KEY
 
 # Under this key is the first name that folds to the rest of the key, unless that is the name.
 _SPELLING_KEY = "spelling:"
@@ -22,11 +21,6 @@ def check_names(draft: Draft, event: Event) -> None:
             _check_listed(draft, event, name)
         else:
             _note_spelling(draft, name, event)
-
-
-def keys_of_name(name: str) -> tuple[str, str]:
-    """The record's keys that checking a new name reads."""
-    return UNIT_KEY + name, _SPELLING_KEY + folded(name)
 
 
 def describe_lookalikes(names: tuple[str, str]) -> str:

@@ -1,6 +1,6 @@
 """A message as it arrived, and what the ledger keeps of it."""
 
-from msgspec import Struct
+from typing import NamedTuple
 
 from monitor.ledger.kinds.event import EventBody
 from monitor.ledger.saved import SavedTest
@@ -8,7 +8,7 @@ from monitor.sequential.events import MAX_PAYLOAD_BYTES, Reading, oversized, rea
 from monitor.sequential.machine import Step
 
 
-class Arrival(Struct, frozen=True, gc=False):
+class Arrival(NamedTuple):
     topic: str
     test: str | None  # None if the topic names none
     payload: bytes  # perhaps only its start, if it is oversized
